@@ -1,0 +1,1 @@
+"""The paper, for any graph. Nothing here knows of pictures or files."""

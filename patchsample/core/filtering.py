@@ -1,0 +1,102 @@
+"""Filter signals by a function of the Laplacian, through Chebyshev polynomials."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import ArrayLike
+
+from patchsample.core.checks import as_count, as_real, as_signal
+from patchsample.core.graph import Graph, as_graph
+from patchsample.core.operator import Operator, column_blocks, new_block
+from patchsample.core.progress import Progress, silent
+
+
+def filter_signal(
+    graph: Graph,
+    signal: ArrayLike,
+    h: Callable[[np.ndarray], ArrayLike] | ArrayLike,
+    *,
+    order: int = 50,
+) -> np.ndarray:
+    """Return h(L)·signal, without any eigenvector (Puy et al., section 3.2).
+
+    Parameters
+    ----------
+    signal : array of shape (n,) or (n, channels)
+    h : function, NumPy polynomial, or coefficients from the constant term up
+        A polynomial is applied exactly. Any other function is replaced by the polynomial of
+        degree `order` that interpolates it at the Chebyshev points of the spectrum.
+
+    Examples
+    --------
+    One step of heat diffusion, on a single edge:
+
+    >>> filter_signal(Graph([[0, 1], [1, 0]]), [1.0, 0.0], lambda t: np.exp(-t)).round(4)
+    array([0.5677, 0.4323])
+    """
+    signal = as_signal(signal, as_graph(graph).n_nodes, "signal")
+    spectrum = (0, graph._lambda_max)
+    if not callable(h):
+        h = Polynomial(as_real(h, "h"))
+    if hasattr(h, "convert"):
+        series = h.convert(kind=Chebyshev, domain=spectrum)
+    else:
+        response = np.vectorize(h, otypes=[float])
+        series = Chebyshev.interpolate(response, as_count(order, "order"), domain=spectrum)
+    coefficients = as_real(series.coef, "h on the spectrum")
+
+    operator = graph._operator(np.float64, 2 / graph._lambda_max)
+    columns = signal.reshape(graph.n_nodes, -1)
+    filtered = np.empty(columns.shape)
+    for part in column_blocks(columns.shape[1]):
+        block = new_block(graph.n_nodes, np.float64, columns[graph._order, part])
+        block = chebyshev_filter(operator, coefficients, block)
+        filtered[graph._order, part] = block[:, : part.stop - part.start]
+    return filtered.reshape(signal.shape)
+
+
+def low_pass_coefficients(cutoff: float, order: int) -> np.ndarray:
+    """Return the Chebyshev series of the ideal low-pass filter, with Jackson's damping.
+
+    `cutoff` is a share of λ_max. The damping removes the ripple, so the response stays in [0, 1].
+    """
+    j = np.arange(order + 1)
+    angle = np.arccos(2 * cutoff - 1)
+    ideal = np.r_[1 - angle / np.pi, -2 / np.pi * np.sin(j[1:] * angle) / j[1:]]
+    step = np.pi / (order + 2)
+    jackson = (1 - j / (order + 2)) * np.cos(j * step) + np.sin(j * step) / (
+        (order + 2) * np.tan(step)
+    )
+    return ideal * jackson
+
+
+def chebyshev_filter(
+    operator: Operator, coefficients: np.ndarray, block: np.ndarray, progress: Progress = silent
+) -> np.ndarray:
+    """Return Σⱼ cⱼ Tⱼ(A − I)·block by Clenshaw's recurrence. A has its spectrum in [0, 2]."""
+    current, previous = new_block(len(block), block.dtype), new_block(len(block), block.dtype)
+    for done, j in enumerate(reversed(range(len(coefficients))), 1):
+        twice = 2 if j else 1
+        operator.apply(current, previous, (twice, -twice, -1, coefficients[j]), block)
+        current, previous = previous, current
+        progress(done / len(coefficients))
+    return current
+
+
+def chebyshev_moments(operator: Operator, block: np.ndarray) -> Iterator[float]:
+    """Yield μⱼ = Σ rᵀTⱼ(A − I)r over the columns r of `block`, for j = 0, 1, 2, …
+
+    Each product gives two of them, since T₂ⱼ = 2Tⱼ² − T₀ and T₂ⱼ₋₁ = 2TⱼTⱼ₋₁ − T₁.
+    """
+    previous, current = (
+        new_block(len(block), block.dtype, block),
+        new_block(len(block), block.dtype),
+    )
+    zeroth = float(np.square(block).sum(dtype=float))
+    first, square = operator.apply(previous, current, (1, -1, 0, 0)).sum(axis=1)
+    yield from (zeroth, first, 2 * square - zeroth)
+    while True:
+        cross, square = operator.apply(current, previous, (2, -2, -1, 0)).sum(axis=1)
+        current, previous = previous, current
+        yield from (2 * cross - first, 2 * square - zeroth)

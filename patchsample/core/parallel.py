@@ -1,0 +1,110 @@
+"""Run compiled kernels on several threads, with results that ignore the thread count.
+
+Work is cut into pieces that depend on its size alone, and results come back in order. So a seed
+gives the same bytes on one thread or on many, and kernels need no `prange`, which takes several
+times longer to compile and is not safe to call from two threads.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+THREADS_VARIABLE = "PATCHSAMPLE_THREADS"
+ROWS_PER_TASK = 16384
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """Return the number of threads to use: what the environment asks for, or one for each core."""
+    for name in (THREADS_VARIABLE, "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if os.environ.get(name, "").isdecimal():
+            return max(1, int(os.environ[name]))
+    return available_cores()
+
+
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    # One for each process: a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(size, thread_name_prefix="patchsample")
+
+
+def thread_map(
+    function: Callable[[Item], Value], items: Iterable[Item], at_once: int | None = None
+) -> list[Value]:
+    """Return `[function(item) for item in items]`, computed on several threads.
+
+    The caller works too, and only idle threads join it, so calls may be nested. `at_once` bounds
+    the items in hand, and with them the memory.
+    """
+    tasks = list(enumerate(items))
+    queue = iter(tasks)
+    results: list[Any] = [None] * len(tasks)
+
+    def work() -> None:
+        try:
+            for index, item in queue:
+                results[index] = function(item)
+        finally:
+            for _ in queue:  # After an error or Ctrl-C, leave nothing for the other threads.
+                pass
+
+    threads = thread_count()
+    extra = min(threads, len(tasks), at_once or threads) - 1
+    helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(extra)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def over_rows(
+    function: Callable[..., Value], n_rows: int, *arguments: Any, rows: int = ROWS_PER_TASK
+) -> list[Value]:
+    """Call `function(start, stop, *arguments)` on consecutive ranges that cover `n_rows`."""
+    if n_rows <= rows:
+        return [function(0, n_rows, *arguments)]
+    return thread_map(
+        lambda start: function(start, min(start + rows, n_rows), *arguments),
+        range(0, n_rows, rows),
+    )
+
+
+class _BlasHold:
+    """The limit on BLAS is global, so the first thread in sets it and the last one out lifts it."""
+
+    lock = Lock()
+    holders = 0
+    limit: Any = None
+    libraries = staticmethod(cache(ThreadpoolController))
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, since its rounding depends on how many it has."""
+    with _BlasHold.lock:
+        if _BlasHold.holders == 0:
+            _BlasHold.limit = _BlasHold.libraries().limit(limits=1, user_api="blas")
+        _BlasHold.holders += 1
+    try:
+        yield
+    finally:
+        with _BlasHold.lock:
+            _BlasHold.holders -= 1
+            if _BlasHold.holders == 0:
+                _BlasHold.limit.restore_original_limits()

@@ -1,0 +1,164 @@
+"""Two ways to solve (S + g(L))z = S·t, for a diagonal S that is positive in each component.
+
+These are the normal equations of the efficient decoder: S holds the weight of the samples on each
+node, t their values, and g includes γ.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from patchsample.core.graph import Graph
+from patchsample.core.multilevel import Level, jacobi, multilevel
+from patchsample.core.operator import Operator, column_blocks, new_block
+from patchsample.core.parallel import serial_blas, thread_map
+from patchsample.core.progress import Progress, parts
+from patchsample.core.solver import Outcome, Product, conjugate_gradients
+
+_BLOCKS_AT_ONCE = 4
+_MAX_REFINEMENTS = 30
+
+# The last g(L) of each graph, up to a factor: a sweep over γ builds it once.
+_last_penalty: WeakKeyDictionary[Graph, tuple[np.ndarray, sparse.csr_array]] = WeakKeyDictionary()
+
+
+def solve_directly(graph: Graph, weight: np.ndarray, g: Polynomial, z: np.ndarray) -> Outcome:
+    """Factorise the matrix in float64. `z` holds t on the nodes with weight, and gets the result."""
+    matrix = g.coef[-1] * _penalty_matrix(graph, g.coef / g.coef[-1]) + sparse.diags_array(weight)
+    scale = 1 / np.sqrt(matrix.diagonal())[:, None]
+    ridge = 1e-15 * sparse.eye_array(graph.n_nodes)
+    multiply, order = _polynomial_product(graph, weight, g), graph._order
+    residual, solution, error = weight[:, None] * z, np.zeros(z.shape), np.inf
+    with serial_blas():
+        solve = _factorise(sparse.csc_array(matrix * scale * scale.T + ridge))
+        # Forming g(L) rounds away weak edges and small eigenvalues, which matter most. Applying L
+        # edge by edge does not, so each pass wins back some of the digits lost.
+        for _ in range(_MAX_REFINEMENTS):
+            correction = scale * solve(scale * residual)
+            solution += correction
+            before, error = error, float(np.sqrt(np.square(correction).mean(axis=0).max()))
+            if not 1e-11 < error < 0.9 * before:
+                break
+            residual = weight[:, None] * z
+            for columns in column_blocks(z.shape[1]):
+                image = new_block(len(z), float)
+                multiply(new_block(len(z), float, solution[order, columns]), image)
+                residual[order, columns] -= image[:, : columns.stop - columns.start]
+    z[:] = solution
+    return Outcome(error, 0)
+
+
+def _penalty_matrix(graph: Graph, coefficients: np.ndarray) -> sparse.csr_array:
+    if graph not in _last_penalty or not np.array_equal(_last_penalty[graph][0], coefficients):
+        laplacian, identity = graph.laplacian_matrix(), sparse.eye_array(graph.n_nodes)
+        matrix = coefficients[-1] * identity
+        for coefficient in coefficients[-2::-1]:
+            matrix = laplacian @ matrix + coefficient * identity
+        _last_penalty[graph] = (coefficients, matrix)
+    return _last_penalty[graph][1]
+
+
+def _factorise(matrix: sparse.csc_array) -> Callable[[np.ndarray], np.ndarray]:
+    if matrix.nnz < 0.03 * matrix.shape[0] ** 2:
+        return splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
+    try:
+        return partial(linalg.cho_solve, linalg.cho_factor(matrix.toarray(), overwrite_a=True))
+    except linalg.LinAlgError:  # Indefinite by rounding.
+        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+            return partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray(), overwrite_a=True))
+
+
+def solve_iteratively(
+    graph: Graph,
+    weight: np.ndarray,
+    g: Polynomial,
+    z: np.ndarray,
+    tolerance: float,
+    max_iterations: int,
+    progress: Progress,
+) -> Outcome:
+    """Run conjugate gradients on `z`: t on the nodes with weight, a first guess on the others."""
+    order = graph._order
+    if g.degree() <= 1:
+        multiply, preconditioner, pull, unit = _first_degree(graph, weight, g, tolerance)
+        strictness = 1.0
+    else:
+        multiply, preconditioner, pull, unit = _higher_degree(graph, weight, g)
+        strictness = 1e-4  # Jacobi's M⁻¹r understates the error by about the condition number.
+    dtype = preconditioner.scale.dtype
+    pull, unit = pull.astype(dtype)[:, None], unit.astype(dtype)[:, None]
+    blocks = column_blocks(z.shape[1])
+
+    def solve(task: tuple[slice, Progress]) -> Outcome:
+        columns, report = task
+        x = new_block(len(z), dtype, z[order, columns])
+        x /= unit
+        limits = (tolerance * strictness, max_iterations)
+        outcome = conjugate_gradients(multiply, preconditioner, pull * x, x, *limits, report)
+        x *= unit
+        z[order, columns] = x[:, : columns.stop - columns.start]
+        return outcome
+
+    with serial_blas():
+        tasks = zip(blocks, parts(progress, len(blocks)), strict=True)
+        outcomes = thread_map(solve, tasks, _BLOCKS_AT_ONCE)
+    worst = float(np.max([outcome.error for outcome in outcomes]))
+    return Outcome(worst / strictness, max(outcome.iterations for outcome in outcomes))
+
+
+_System = tuple[Product, Level, np.ndarray, np.ndarray]
+"""A, M⁻¹, and the s and v with which A·(z/v) = s·(t/v), all in the graph's fast order."""
+
+
+def _first_degree(graph: Graph, weight: np.ndarray, g: Polynomial, tolerance: float) -> _System:
+    """With z = v·u, either Laplacian becomes the combinatorial one, and g(0) joins the diagonal."""
+    weights, null = graph._ordered_weights, graph._null_vector[graph._order]
+    heaviest = weights.data.max(initial=0) or 1.0
+    constant, slope = np.r_[g.coef, 0][:2]
+    slope = max(slope, 1e-30 * constant / heaviest)
+    to_excess = null**2 / (slope * heaviest)
+    pull = weight[graph._order] * to_excess
+    excess = pull + constant * to_excess
+    # Beyond this a sample is exact to the last digit, and more would only risk overflow.
+    relief = np.minimum(1, 1e18 / np.maximum(excess, 1))
+    pull, excess = pull * relief, excess * relief
+
+    weakest = min(weights.data.min(initial=np.inf) / heaviest, excess[excess > 0].min())
+    dtype = np.float32 if weakest > 1e-7 and tolerance >= 1e-5 else np.float64
+    data = np.divide(weights.data, heaviest, out=np.empty(weights.nnz, dtype))
+    scaled = sparse.csr_array((data, weights.indices, weights.indptr), weights.shape)
+    operator = Operator(scaled, excess.astype(dtype))
+    unit = null / np.sqrt(np.mean(null**2))
+    return lambda x, out: operator.apply(x, out)[0], multilevel(operator), pull, unit
+
+
+def _higher_degree(graph: Graph, weight: np.ndarray, g: Polynomial) -> _System:
+    """Powers of L multiply the condition number, so this is always in float64."""
+    pull, degrees = weight[graph._order], (graph.degrees / graph._null_vector**2)[graph._order]
+    preconditioner = jacobi(pull + np.maximum(g(degrees), 1e-200))
+    return _polynomial_product(graph, weight, g), preconditioner, pull, np.ones(len(pull))
+
+
+def _polynomial_product(graph: Graph, weight: np.ndarray, g: Polynomial) -> Product:
+    """Return the product by S + g(L), for float64 blocks in the graph's fast order."""
+    laplacian, pull = graph._operator(np.float64), weight[graph._order]
+    top, *others = g.coef[::-1] if g.degree() else (0, g.coef[0])
+
+    def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        # Horner's rule, alternating between two blocks so that the last step lands in `out`.
+        blocks = (out, new_block(len(x), x.dtype))
+        source, factor = x, top
+        for step, coefficient in enumerate(others):
+            target = blocks[(len(others) - 1 - step) % 2]
+            laplacian.apply(source, target, (factor, 0, 0, coefficient), x)
+            source, factor = target, 1
+        out += pull[:, None] * x
+        return np.einsum("ij,ij->j", x, out)
+
+    return multiply

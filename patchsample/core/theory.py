@@ -1,0 +1,157 @@
+"""The quantities in the paper's theorems. All but `sample_bound` need eigenvectors."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patchsample.core.checks import Seed, as_count, as_distribution, as_positive, as_signal
+from patchsample.core.graph import Graph
+from patchsample.core.penalty import PenaltyLike, as_penalty
+from patchsample.core.sampling import Draw, as_draw
+from patchsample.core.spectrum import band
+from patchsample.errors import InputError
+
+
+class RipConstants(NamedTuple):
+    """The tightest (1 − lower)‖x‖² ≤ ‖MP^(−1/2)x‖²/m ≤ (1 + upper)‖x‖² over k-bandlimited x."""
+
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class ErrorBounds:
+    """Upper bounds on ‖α* − x‖ and on ‖β*‖, for the efficient decoder."""
+
+    alpha: float
+    beta: float
+
+    @property
+    def total(self) -> float:
+        """An upper bound on ‖x* − x‖."""
+        return self.alpha + self.beta
+
+
+def local_coherence(graph: Graph, k: int) -> np.ndarray:
+    """Return ‖Uₖᵀδᵢ‖ for each node i: how much of a k-bandlimited signal can sit on it."""
+    return np.linalg.norm(band(graph, k).basis, axis=1)
+
+
+def weighted_coherence(graph: Graph, k: int, p: ArrayLike) -> float:
+    """Return ν = maxᵢ ‖Uₖᵀδᵢ‖/√pᵢ (Puy et al., definition 2.1).
+
+    The samples needed grow as ν², which is k for p* and more for any other p. It is infinite if
+    p is 0 on a node that bandlimited signals reach.
+
+    Examples
+    --------
+    >>> path = Graph([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    >>> round(weighted_coherence(path, 2, [1 / 3, 1 / 3, 1 / 3]) ** 2, 6)
+    2.5
+    """
+    local = local_coherence(graph, k)
+    p = as_distribution(p, graph.n_nodes)
+    reached = local > 1e-12
+    with np.errstate(divide="ignore"):
+        return float(np.max(local[reached] / np.sqrt(p[reached])))
+
+
+def sample_bound(coherence: float, k: int, *, delta: float = 0.5, epsilon: float = 0.05) -> int:
+    """Return the least m ≥ (3/δ²)·ν²·ln(2k/ε), for the weighted coherence ν (theorem 2.2).
+
+    That many independent draws have both RIP constants under δ, with probability 1 − ε or more.
+
+    Examples
+    --------
+    >>> sample_bound(np.sqrt(10), 10, delta=0.5, epsilon=0.05)
+    719
+    """
+    coherence, k = as_positive(coherence, "coherence"), as_count(k, "the bandlimit k")
+    delta, epsilon = as_positive(delta, "delta", 1), as_positive(epsilon, "epsilon", 1)
+    return math.ceil(3 / delta**2 * coherence**2 * math.log(2 * k / epsilon))
+
+
+def rip_constants(graph: Graph, k: int, draw: Draw) -> RipConstants:
+    """Return the lower and upper RIP constants of a draw.
+
+    The samples determine every k-bandlimited signal exactly when the lower one is under 1.
+    """
+    basis = band(graph, k).basis
+    draw = as_draw(draw, graph.n_nodes)
+    rows = basis[draw.nodes] / np.sqrt(len(draw.nodes) * draw.probabilities)[:, None]
+    gains = np.linalg.eigvalsh(rows.T @ rows).clip(0)
+    return RipConstants(float(1 - gains[0]), float(gains[-1] - 1))
+
+
+def random_bandlimited(graph: Graph, k: int, *, rng: Seed = None) -> np.ndarray:
+    """Return a signal drawn uniformly from the k-bandlimited ones of norm 1."""
+    signal = band(graph, k).basis @ np.random.default_rng(rng).standard_normal(k)
+    return signal / np.linalg.norm(signal)
+
+
+def split_signal(graph: Graph, k: int, signal: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return α = UₖUₖᵀx and β = x − α: the parts of a signal inside and outside the band."""
+    basis = band(graph, k).basis
+    signal = as_signal(signal, graph.n_nodes, "signal")
+    alpha = basis @ (basis.T @ signal)
+    return alpha, signal - alpha
+
+
+def standard_error_bound(
+    graph: Graph, k: int, draw: Draw, noise: ArrayLike, *, delta: float | None = None
+) -> float:
+    """Return 2‖P_Ω^(−1/2)·noise‖ / √(m(1 − δ)), which bounds the standard decoder's error.
+
+    This is theorem 3.1. δ is by default the lower RIP constant of this very draw, so the bound
+    is certain rather than probable. It is infinite if the draw does not determine the band.
+    """
+    gain = _least_gain(graph, k, draw, delta)
+    size = _weighted_norm(draw, noise)
+    return 2 * size / gain if gain else math.inf
+
+
+def efficient_error_bounds(
+    graph: Graph,
+    k: int,
+    draw: Draw,
+    noise: ArrayLike | None = None,
+    *,
+    signal_norm: float = 1.0,
+    gamma: float = 1.0,
+    power: int = 1,
+    g: PenaltyLike | None = None,
+    delta: float | None = None,
+) -> ErrorBounds:
+    """Return the bounds of theorem 3.2 on the error of `reconstruct`.
+
+    They hold for every k-bandlimited signal of norm `signal_norm`, measured with this `noise`.
+    δ is as in `standard_error_bound`, and M_max is the exact ‖MP^(−1/2)‖.
+    """
+    gain = _least_gain(graph, k, draw, delta)
+    gamma, signal_norm = as_positive(gamma, "gamma"), as_positive(signal_norm, "signal_norm")
+    space, penalty = band(graph, k), as_penalty(power, g, graph._lambda_max)
+    inside = max(0.0, penalty(space.lambda_k))
+    outside = penalty(space.lambda_next) if k < graph.n_nodes else math.inf
+    if outside <= 0:
+        raise InputError("the bounds need g(λₖ₊₁) > 0: raise k, or choose another g")
+    size = 0.0 if noise is None else _weighted_norm(draw, noise)
+    m_max = math.sqrt(np.bincount(draw.nodes, 1 / draw.probabilities).max())
+
+    beta = size / math.sqrt(gamma * outside) + math.sqrt(inside / outside) * signal_norm
+    spread = 2 * size + m_max * beta + math.sqrt(gamma * inside) * signal_norm
+    return ErrorBounds(spread / gain if gain else math.inf, beta)
+
+
+def _least_gain(graph: Graph, k: int, draw: Draw, delta: float | None) -> float:
+    """Return √(m(1 − δ)), or 0 if δ is 1 to rounding."""
+    m = len(as_draw(draw, graph.n_nodes).nodes)
+    delta = rip_constants(graph, k, draw).lower if delta is None else as_positive(delta, "delta", 1)
+    return math.sqrt(m * (1 - delta)) if delta < 1 - 1e-12 else 0.0
+
+
+def _weighted_norm(draw: Draw, noise: ArrayLike) -> float:
+    noise = as_signal(noise, len(draw.nodes), "noise", "sample")
+    return float(np.linalg.norm(noise.T / np.sqrt(draw.probabilities)))
