@@ -18,30 +18,24 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-Vector = Any  # A `Lanes` value, in the annotations of a kernel.
-
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on its first call, cache it on disk, and let it run without the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    """Compile `function` on its first call, cache it on disk, and run it without the GIL.
+
+    A kernel cannot allocate: its caller passes it any scratch arrays.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder for the cache can be written.
         return numba.njit(**options)(function)
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile `function` into the kernels that call it. It may not allocate.
-
-    Without reference counting, passing it an array costs nothing.
-    """
-    return numba.njit(
-        error_model="numpy",
-        forceinline=True,
-        _nrt=False,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )(function)
+# For functions that only kernels call. They may not allocate, and in return passing them an array
+# costs no reference counting. A `helper` is copied into its caller; a `subroutine` need not be.
+_INTERNAL = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+helper: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_INTERNAL)
+subroutine: Callable[[Callable[..., Any]], Any] = numba.njit(**_INTERNAL)
 
 
 class Lanes(types.Type):

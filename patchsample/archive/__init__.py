@@ -1,0 +1,1 @@
+"""The .psz archive. docs/format.md specifies it."""

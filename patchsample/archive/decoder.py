@@ -1,0 +1,49 @@
+"""Rebuild a picture from an archive alone."""
+
+import numpy as np
+
+from patchsample.archive import colour, container, links, pyramid
+from patchsample.archive.container import MAX_METADATA, Archive, damaged, inflate
+from patchsample.archive.smoothing import smooth
+from patchsample.image.picture import Picture
+from patchsample.settings import MAX_MEGAPIXELS, check_size
+
+
+def decode(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
+    """Return the picture in the bytes of an archive."""
+    archive = container.unpack(data)
+    check_size(archive.width, archive.height, max_megapixels)
+    grids = container.grids(archive.height, archive.width)
+    layers = pyramid.read(archive.streams, grids, len(archive.channels), archive.band_rows)
+    found = links.read(archive.links, layers[0].shapes.size)
+
+    top = np.array([channel.top for channel in archive.channels], np.float32)
+    planes = pyramid.synthesise(layers, top, archive.step)
+    del layers
+    if found:
+        links.add_links(planes, found, planes)
+    for plane, channel in zip(planes, archive.channels, strict=True):
+        smooth(plane, archive.step, channel.threshold, channel.strength)
+    colours = np.array([channel.colour for channel in archive.channels])
+    pixels = colour.to_pixels(planes, colours, archive.height, archive.width)
+    return Picture(pixels, _alpha(archive), **metadata(archive))  # type: ignore[arg-type]
+
+
+def metadata(archive: Archive) -> dict[str, bytes]:
+    """Return the fields of a `Picture` that describe its colours and its origin."""
+    return {
+        "icc_profile": inflate(archive.icc_profile, MAX_METADATA, "colour profile"),
+        "exif": inflate(archive.exif, MAX_METADATA, "EXIF data"),
+        "png_gamma": archive.png_gamma,
+        "png_chromaticity": archive.png_chromaticity,
+    }
+
+
+def _alpha(archive: Archive) -> np.ndarray | None:
+    if not archive.alpha:
+        return None
+    size = archive.height * archive.width
+    differences = np.frombuffer(inflate(archive.alpha, size, "transparency"), np.uint8)
+    if len(differences) != size:
+        raise damaged("its transparency has the wrong length")
+    return np.cumsum(differences.reshape(archive.height, -1), axis=0, dtype=np.uint8)

@@ -1,0 +1,111 @@
+"""The layers of an archive: the picture's patches, then the patches of their means, and so on.
+
+The means of the patches form a picture an eighth the size, which is coded just like the first.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from patchsample.archive import entropy, partition, quantizer, rangecoder, transform
+from patchsample.archive.container import damaged
+from patchsample.archive.rangecoder import Coder
+from patchsample.core.parallel import thread_map
+
+_PATCHES_PER_BAND = 32768
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The shape code of each patch, and its levels, of shape (rows, columns, channels, 64)."""
+
+    shapes: np.ndarray
+    levels: np.ndarray
+
+
+def layer_step(step: float, depth: int) -> float:
+    """Return the step of a layer. Means grow eightfold a layer, and levels must stay in range."""
+    return step * 8 ** max(0, depth - 3)
+
+
+def analyse(planes: np.ndarray, shapes: np.ndarray, step: float, depth: int = 0) -> tuple[list[Layer], np.ndarray]:
+    """Quantise `planes` and all the layers above. Return those, and the one mean at the top."""
+    coefficients = transform.forward(planes, shapes)
+    layer = Layer(shapes, quantizer.quantize(coefficients, layer_step(step, depth)))
+    means = coefficients[..., 0].transpose(2, 0, 1)
+    if shapes.shape == (1, 1):
+        return [layer], means.ravel()
+    means = np.pad(means, [(0, 0), *((0, -side % 8) for side in shapes.shape)], mode="edge")
+    means = np.ascontiguousarray(means)
+    del coefficients
+    shapes = partition.choose(partition.survey(means, layer_step(step, depth + 1)))
+    layers, top = analyse(means, shapes, step, depth + 1)
+    return [layer, *layers], top
+
+
+def synthesise(layers: list[Layer], top: np.ndarray, step: float) -> np.ndarray:
+    """Return the planes that the layers stand for."""
+    planes = np.reshape(top, (-1, 1, 1))
+    for depth, layer in reversed(list(enumerate(layers))):
+        rows, columns = layer.shapes.shape
+        means = planes[:, :rows, :columns].transpose(1, 2, 0)
+        planes = _rebuild(layer, means, layer_step(step, depth))
+    return planes
+
+
+def _rebuild(layer: Layer, means: np.ndarray, step: float) -> np.ndarray:
+    rows, columns, channels, _ = layer.levels.shape
+    planes = np.empty((channels, 8 * rows, 8 * columns), np.float32)
+
+    def run(start: int) -> None:  # In strips, whose coefficients stay in cache.
+        strip = slice(start, start + 8)
+        coefficients = quantizer.dequantize(layer.levels[strip], step)
+        coefficients[..., 0] = means[strip]
+        planes[:, 8 * start : 8 * start + 64] = transform.backward(coefficients, layer.shapes[strip])
+
+    thread_map(run, range(0, rows, 8))
+    return planes
+
+
+def choose_band_rows(rows: int, columns: int) -> int:
+    """Return the height of the bands. They are coded in parallel, but each must learn anew."""
+    bands = max(1, round(rows * columns / _PATCHES_PER_BAND))
+    return min(4 * -(-rows // (4 * bands)), 65532)
+
+
+def write(layers: list[Layer], band_rows: int) -> tuple[tuple[tuple[bytes, ...], ...], np.ndarray]:
+    """Return the streams of each layer, and the bytes spent on each patch of the picture."""
+    coders = [
+        # 8 bytes a level is above the cost of the largest one, and unused memory is never touched.
+        [Coder.writer(8 * layer.levels[:band_rows].size + 64) for _ in layer.shapes[::band_rows]]
+        for layer in layers
+    ]
+    spent = _code(layers, coders, band_rows)
+    return tuple(tuple(coder.written() for coder in row) for row in coders), spent
+
+
+def read(
+    streams: tuple[tuple[bytes, ...], ...], grids: list[tuple[int, int]], channels: int, band_rows: int
+) -> list[Layer]:
+    """Undo `write`."""
+    layers = [Layer(np.zeros(grid, np.uint8), np.zeros((*grid, channels, 64), np.int32)) for grid in grids]
+    _code(layers, [[Coder.reader(stream) for stream in row] for row in streams], band_rows)
+    return layers
+
+
+def _code(layers: list[Layer], coders: list[list[Coder]], band_rows: int) -> np.ndarray:
+    """Code from the top layer down. Every band starts from what the layer above has learnt."""
+    model = rangecoder.new_model(entropy.KINDS)
+    for depth, layer in reversed(list(enumerate(layers))):
+
+        def code(band: int, depth: int = depth, layer: Layer = layer, above: np.ndarray = model) -> tuple[np.ndarray, np.ndarray]:
+            coder, own = coders[depth][band], rangecoder.carried_over(above)
+            rows = slice(band * band_rows, (band + 1) * band_rows)
+            spent = entropy.code_band(coder, own, layer.shapes[rows], layer.levels[rows], depth > 0)
+            if coder.is_reader and not coder.read_exactly():
+                raise damaged("its patches cannot be decoded")
+            return spent, own if band == 0 else above
+
+        results = thread_map(code, range(len(coders[depth])))
+        model = results[0][1]
+    return np.concatenate([spent for spent, _ in results])

@@ -1,0 +1,1 @@
+"""Reading and writing pictures, cutting them into patches, and measuring their quality."""

@@ -1,0 +1,75 @@
+"""Time the stages of a run, and show their progress if asked."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import RLock
+from typing import Any
+
+from tqdm import tqdm
+
+from patchsample.core.progress import Progress
+
+_BAR = "{desc:<13}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
+
+
+class Stages:
+    """`with stages("graph") as progress:` adds the time taken to `seconds["graph"]`."""
+
+    def __init__(self, show: bool = False) -> None:
+        self.show = show
+        self.seconds: dict[str, float] = {}
+
+    @contextmanager
+    def __call__(self, name: str) -> Iterator[Progress]:
+        start = time.perf_counter()
+        with ExitStack() as stack:
+            bar = stack.enter_context(progress_bar(self.show, desc=name, total=100, bar_format=_BAR))
+            if self.show:
+                stack.enter_context(announcing_compilation())
+
+            def advance(share: float) -> None:
+                with bar.get_lock():
+                    bar.update(max(0, min(100, int(100 * share)) - bar.n))
+
+            yield advance if self.show else lambda share: None
+            advance(1)
+        self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
+
+
+def progress_bar(show: bool, **options: Any) -> tqdm:
+    """Return a bar on standard error. Into a log it writes seldom."""
+    interval = 0.1 if sys.stderr.isatty() else 10
+    return _Bar(disable=not show, mininterval=interval, miniters=0, **options)
+
+
+class _Bar(tqdm):
+    """Without tqdm's monitor thread and process lock, which a killed run would leak."""
+
+    monitor_interval = 0
+
+
+_Bar.set_lock(RLock())
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Say once, before numba first compiles something, why there will be a wait."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: Any) -> None:
+            _announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+@cache
+def _announce() -> None:
+    _Bar.write("First run: compiling for this machine. Later runs skip this wait.", sys.stderr)

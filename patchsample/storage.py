@@ -1,0 +1,185 @@
+"""Write files and folders of results whole or not at all, and never over someone else's."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from patchsample.errors import InputError
+
+REPORT = "report.json"
+_RETIRED_REPORT = ".report.json"  # Shows whose folder it is while its files are being replaced.
+_TEMPORARY = ".patchsample-"
+
+
+def cause(error: BaseException) -> str:
+    """Return one line on why something failed, without the file's name."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror[0].lower() + error.strerror[1:]
+    if isinstance(error, MemoryError):
+        return "not enough memory"
+    text = " ".join(str(error).split())
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+
+
+@contextmanager
+def naming(path: object, doing: str = "") -> Iterator[None]:
+    """Turn errors about a file into an `InputError` that names it."""
+    try:
+        yield
+    except (OSError, InputError) as error:
+        raise InputError(f"{path}: {doing}{cause(error)}") from error
+
+
+def check_writable(folder: Path) -> None:
+    """Raise an error unless `folder` can be made and written. It leaves nothing behind."""
+    with naming(folder, "cannot write there: "):
+        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not existing.is_dir():
+            raise InputError(f"{existing} is not a folder")
+        probe = _temporary(existing)
+        probe.mkdir()
+        probe.rmdir()
+
+
+def same_file(first: Path, second: Path) -> bool:
+    """Say whether two paths lead to one existing file."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return False
+
+
+def check_new_file(path: Path, inputs: list[Path], force: bool) -> None:
+    """Raise an error unless a file may be written at `path`. An input never may."""
+    if any(same_file(path, source) for source in inputs):
+        raise InputError(f"{path}: this is an input, and is never overwritten: choose another name")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder: give the name of a file")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path}: already exists: choose another name, or pass --force")
+    check_writable(path.parent)
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Write one file, in one step."""
+    with naming(path, "cannot write it: "):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = _temporary(path.parent)
+        try:
+            _write_through(temporary, data)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def read_report(folder: Path, *, finished: bool = True) -> dict[str, Any] | None:
+    """Return the report of the result in `folder`, if it holds one."""
+    for name in (REPORT,) if finished else (REPORT, _RETIRED_REPORT):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            report = json.loads((folder / name).read_bytes())
+            if report["source"]["sha256"] and isinstance(report["files"], list):
+                return report
+    return None
+
+
+def check_replaceable(
+    folder: Path, names: list[str], source: Mapping[str, Any], original: Path | None, force: bool
+) -> None:
+    """Raise an error if writing these files would destroy the original, or another's result.
+
+    A result may be replaced by one from the same content, or from the same path.
+    """
+    earlier = read_report(folder, finished=False)
+    owned = _owned(earlier)
+    if original and any(same_file(folder / name, original) for name in {*names, *owned}):
+        raise InputError(f"its results in {folder} would overwrite it: choose another folder")
+    if force:
+        return
+    if earlier and not any(
+        source.get(key) and source[key] == earlier["source"].get(key)
+        for key in ("sha256", "path_sha256")
+    ):
+        raise InputError(
+            f"{folder} holds the result of a different picture ({earlier['source'].get('name')}): "
+            "choose another folder, or pass --force"
+        )
+    for name in names:
+        if name not in owned and os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} is in the way: choose another folder, or pass --force")
+
+
+def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write a folder of results in place of an earlier one. Other files in it are kept."""
+    with naming(folder, "cannot write there: "):
+        folder = folder.resolve()
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        owned = _owned(read_report(folder, finished=False))
+        present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()}
+        whole = not folder.exists() or (
+            bool(present) and present <= owned and not Path.cwd().is_relative_to(folder)
+        )
+        staging, old = _temporary(folder.parent if whole else folder), _temporary(folder.parent)
+        try:
+            for name, data in files.items():
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                _write_through(staging / name, data)
+            if whole:
+                with suppress(FileNotFoundError):
+                    folder.rename(old)
+                staging.rename(folder)
+            else:
+                _move_in(staging, folder, list(files), owned)
+        finally:
+            if old.exists() and not folder.exists():
+                old.rename(folder)
+            shutil.rmtree(staging, ignore_errors=True)
+            shutil.rmtree(old, ignore_errors=True)
+
+
+def _move_in(staging: Path, folder: Path, names: list[str], owned: set[str]) -> None:
+    """Replace a result file by file. It has no report, so counts as unfinished, until the end."""
+    with suppress(FileNotFoundError):
+        (folder / REPORT).replace(folder / _RETIRED_REPORT)
+    for name in owned - {_RETIRED_REPORT}:
+        (folder / name).unlink(missing_ok=True)
+    (staging / REPORT).replace(folder / _RETIRED_REPORT)
+    for name in set(names) - {REPORT}:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (staging / name).replace(folder / name)
+    (folder / _RETIRED_REPORT).replace(folder / REPORT)
+
+
+def _owned(report: dict[str, Any] | None) -> set[str]:
+    """Return the files of a result, leaving out any name that points outside its folder."""
+    if report is None:
+        return set()
+    names = [Path(str(name)) for name in report["files"]]
+    inside = {name.as_posix() for name in names if not name.anchor and ".." not in name.parts}
+    return inside | {REPORT, _RETIRED_REPORT}
+
+
+def sweep(folder: Path) -> None:
+    """Remove the temporary files that killed runs left in `folder`."""
+    import psutil
+
+    for path in folder.glob(f"{_TEMPORARY}*-*"):
+        owner = path.name.split("-")[1]
+        if owner.isdecimal() and not psutil.pid_exists(int(owner)):
+            with suppress(OSError):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _temporary(folder: Path) -> Path:
+    return folder / f"{_TEMPORARY}{os.getpid()}-{uuid.uuid4().hex[:12]}"
+
+
+def _write_through(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())  # Or a power cut could leave the new name on an empty file.
