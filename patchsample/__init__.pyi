@@ -1,3 +1,5 @@
+from .archive.files import decompress as decompress
+from .archive.plugin import register_pillow as register_pillow
 from .core.decoders import Solution as Solution
 from .core.decoders import reconstruct as reconstruct
 from .core.decoders import solve as solve
@@ -8,6 +10,7 @@ from .core.distributions import optimal_distribution as optimal_distribution
 from .core.filtering import filter_signal as filter_signal
 from .core.graph import Graph as Graph
 from .core.neighbors import knn_graph as knn_graph
+from .core.refinement import refine as refine
 from .core.sampling import Draw as Draw
 from .core.sampling import sample as sample
 from .core.theory import efficient_error_bounds as efficient_error_bounds
@@ -22,5 +25,7 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import SpectralGapWarning as SpectralGapWarning
 from .errors import UndersampledWarning as UndersampledWarning
+from .pipeline import compress as compress
+from .result import Result as Result
 
 __version__: str

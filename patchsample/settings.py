@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from typing import Any
 
 from patchsample.errors import InputError
@@ -105,7 +106,7 @@ def _check_conflicts(given: dict[str, Any]) -> None:
     pairs += [
         ("target_snr", "rate"),
         ("target_snr", "archive_only"),
-        *zip(coding, coding[1:], strict=False),
+        *pairwise(coding),
     ]
     for first, second in pairs:
         if {first, second} <= present:

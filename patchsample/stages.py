@@ -18,25 +18,32 @@ _BAR = "{desc:<13}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
 class Stages:
     """`with stages("graph") as progress:` adds the time taken to `seconds["graph"]`."""
 
-    def __init__(self, show: bool = False) -> None:
-        self.show = show
+    def __init__(self, show: bool = False, *, announce: bool = False) -> None:
+        self.show, self.announce = show, show or announce
         self.seconds: dict[str, float] = {}
 
     @contextmanager
-    def __call__(self, name: str) -> Iterator[Progress]:
-        start = time.perf_counter()
+    def __call__(self, name: str, *, quietly: bool = False) -> Iterator[Progress]:
+        """Run a stage. One that is always short runs `quietly`, without a bar."""
+        start, show = time.perf_counter(), self.show and not quietly
         with ExitStack() as stack:
-            bar = stack.enter_context(progress_bar(self.show, desc=name, total=100, bar_format=_BAR))
-            if self.show:
+            bar = stack.enter_context(progress_bar(show, desc=name, total=100, bar_format=_BAR))
+            if self.announce:
                 stack.enter_context(announcing_compilation())
 
             def advance(share: float) -> None:
-                with bar.get_lock():
-                    bar.update(max(0, min(100, int(100 * share)) - bar.n))
+                if show:
+                    with bar.get_lock():
+                        bar.update(max(0, min(100, int(100 * share)) - bar.n))
 
-            yield advance if self.show else lambda share: None
+            yield advance
             advance(1)
         self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
+
+
+def say(text: str) -> None:
+    """Print a line on standard error, above any bar."""
+    _Bar.write(text, sys.stderr)
 
 
 def progress_bar(show: bool, **options: Any) -> tqdm:
@@ -72,4 +79,4 @@ def announcing_compilation() -> Iterator[None]:
 
 @cache
 def _announce() -> None:
-    _Bar.write("First run: compiling for this machine. Later runs skip this wait.", sys.stderr)
+    say("First run: compiling for this machine. Later runs skip this wait.")

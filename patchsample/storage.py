@@ -3,8 +3,9 @@
 import json
 import os
 import shutil
+import stat
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,20 @@ def check_new_file(path: Path, inputs: list[Path], force: bool) -> None:
     check_writable(path.parent)
 
 
+def read_head(path: Path) -> bytes:
+    """Return enough of a file to tell its kind. A pipe, which could block, is refused."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise InputError("this is not a file")
+    with path.open("rb") as file:
+        return file.read(256)
+
+
+def read_file(path: Path, check_head: Callable[[bytes], object]) -> bytes:
+    """Return the bytes of a file, unless `check_head` raises an error at the first few."""
+    check_head(read_head(path))
+    return path.read_bytes()
+
+
 def write_file(path: Path, data: bytes) -> None:
     """Write one file, in one step."""
     with naming(path, "cannot write it: "):
@@ -82,24 +97,41 @@ def read_report(folder: Path, *, finished: bool = True) -> dict[str, Any] | None
     for name in (REPORT,) if finished else (REPORT, _RETIRED_REPORT):
         with suppress(OSError, ValueError, KeyError, TypeError):
             report = json.loads((folder / name).read_bytes())
-            if report["source"]["sha256"] and isinstance(report["files"], list):
+            if report["source"]["sha256"] and isinstance(report["files"], dict):
                 return report
     return None
 
 
+def is_whole(folder: Path, report: dict[str, Any]) -> bool:
+    """Say whether every file of a result is there, at the size that it was written with."""
+    try:
+        return all((folder / name).stat().st_size == size for name, size in report["files"].items())
+    except OSError:
+        return False
+
+
 def check_replaceable(
-    folder: Path, names: list[str], source: Mapping[str, Any], original: Path | None, force: bool
+    folder: Path,
+    names: list[str],
+    source: Mapping[str, Any],
+    original: Path | None,
+    force: bool,
+    command: str = "compress",
 ) -> None:
     """Raise an error if writing these files would destroy the original, or another's result.
 
-    A result may be replaced by one from the same content, or from the same path.
+    The same command may replace a result that came from the same content, or the same path.
     """
     earlier = read_report(folder, finished=False)
-    owned = _owned(earlier)
+    owned = files_of(earlier)
     if original and any(same_file(folder / name, original) for name in {*names, *owned}):
         raise InputError(f"its results in {folder} would overwrite it: choose another folder")
     if force:
         return
+    if earlier and (other := earlier.get("command", "compress")) != command:
+        raise InputError(
+            f"{folder} holds a result of `{other}`: choose another folder, or pass --force"
+        )
     if earlier and not any(
         source.get(key) and source[key] == earlier["source"].get(key)
         for key in ("sha256", "path_sha256")
@@ -110,7 +142,9 @@ def check_replaceable(
         )
     for name in names:
         if name not in owned and os.path.lexists(folder / name):
-            raise InputError(f"{folder / name} is in the way: choose another folder, or pass --force")
+            raise InputError(
+                f"{folder / name} is in the way: choose another folder, or pass --force"
+            )
 
 
 def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -118,8 +152,10 @@ def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
     with naming(folder, "cannot write there: "):
         folder = folder.resolve()
         folder.parent.mkdir(parents=True, exist_ok=True)
-        owned = _owned(read_report(folder, finished=False))
-        present = {path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()}
+        owned = files_of(read_report(folder, finished=False))
+        present = {
+            path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()
+        }
         whole = not folder.exists() or (
             bool(present) and present <= owned and not Path.cwd().is_relative_to(folder)
         )
@@ -141,6 +177,13 @@ def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
             shutil.rmtree(old, ignore_errors=True)
 
 
+def with_report(files: Mapping[str, bytes], report: Mapping[str, Any]) -> dict[str, bytes]:
+    """Return the files and their `report.json`, which lists them with their sizes."""
+    sizes = {name: len(data) for name, data in sorted(files.items())}
+    text = json.dumps({**report, "files": sizes}, indent=2, allow_nan=False)
+    return {**files, REPORT: (text + "\n").encode()}
+
+
 def _move_in(staging: Path, folder: Path, names: list[str], owned: set[str]) -> None:
     """Replace a result file by file. It has no report, so counts as unfinished, until the end."""
     with suppress(FileNotFoundError):
@@ -154,7 +197,7 @@ def _move_in(staging: Path, folder: Path, names: list[str], owned: set[str]) -> 
     (folder / _RETIRED_REPORT).replace(folder / REPORT)
 
 
-def _owned(report: dict[str, Any] | None) -> set[str]:
+def files_of(report: dict[str, Any] | None) -> set[str]:
     """Return the files of a result, leaving out any name that points outside its folder."""
     if report is None:
         return set()

@@ -43,7 +43,9 @@ def to_pixels(planes: np.ndarray, colours: np.ndarray, height: int, width: int) 
 
 
 @kernel
-def _split(start: int, stop: int, pixels: np.ndarray, matrix: np.ndarray, planes: np.ndarray) -> None:
+def _split(
+    start: int, stop: int, pixels: np.ndarray, matrix: np.ndarray, planes: np.ndarray
+) -> None:
     _, width, channels = pixels.shape
     for y in range(start, stop):
         for plane in range(channels):
@@ -52,12 +54,19 @@ def _split(start: int, stop: int, pixels: np.ndarray, matrix: np.ndarray, planes
             for channel in range(channels):
                 factor = matrix[plane, channel]
                 for x in range(width):
-                    planes[plane, y, x] += factor * (np.float32(pixels[y, x, channel]) - np.float32(128))
+                    planes[plane, y, x] += factor * (
+                        np.float32(pixels[y, x, channel]) - np.float32(128)
+                    )
 
 
 @kernel
 def _merge(
-    start: int, stop: int, planes: np.ndarray, matrix: np.ndarray, line: np.ndarray, pixels: np.ndarray
+    start: int,
+    stop: int,
+    planes: np.ndarray,
+    matrix: np.ndarray,
+    line: np.ndarray,
+    pixels: np.ndarray,
 ) -> None:
     _, width, channels = pixels.shape
     for y in range(start, stop):
@@ -69,4 +78,6 @@ def _merge(
                 for x in range(width):
                     line[x] += factor * planes[plane, y, x]
             for x in range(width):
-                pixels[y, x, channel] = 255 if line[x] >= 255 else int(line[x]) if line[x] > 0 else 0
+                pixels[y, x, channel] = (
+                    255 if line[x] >= 255 else int(line[x]) if line[x] > 0 else 0
+                )

@@ -5,9 +5,11 @@ import math
 import struct
 import zlib
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from patchsample.errors import InputError
+from patchsample.storage import read_file
 
 SIGNATURE = b"\x89PSZ\r\n\x1a\n"
 VERSION = 1
@@ -28,13 +30,9 @@ _IMPLIED_SETTINGS = {
 }
 
 
-class ArchiveError(InputError):
-    """A file that cannot be decoded as an archive."""
-
-
-def damaged(what: str) -> ArchiveError:
+def damaged(what: str) -> InputError:
     """Return the error for a file whose content is invalid."""
-    return ArchiveError(f"the archive is damaged: {what}")
+    return InputError(f"the archive is damaged: {what}")
 
 
 @dataclass(frozen=True)
@@ -93,21 +91,35 @@ def pack(archive: Archive) -> bytes:
     return body + struct.pack("<I", zlib.crc32(body))
 
 
+def read_archive(path: Path) -> bytes:
+    """Return the bytes of a file, having seen from the first few that it is an archive."""
+    return read_file(path, _check_signature)
+
+
+def _check_signature(head: bytes) -> None:
+    if not head.startswith(SIGNATURE):
+        raise InputError("not a .psz archive" if head else "the file is empty")
+
+
 def unpack(data: bytes) -> Archive:
     """Return the fields of a file. What it allocates is bounded by the file's own size."""
-    if not data.startswith(SIGNATURE):
-        raise ArchiveError("not a .psz archive" if data else "the file is empty")
+    _check_signature(data)
     reader = _Reader(data[:-4], len(SIGNATURE))
     if (version := reader.take(1)[0]) > VERSION:
-        raise ArchiveError(
+        raise InputError(
             f"the archive has format version {version}, which is newer than this patchsample "
             f"reads (up to {VERSION}): upgrade patchsample"
         )
     if version == 0 or zlib.crc32(reader.data) != int.from_bytes(data[-4:], "little"):
-        raise ArchiveError("the archive is truncated or damaged: its checksum does not match")
+        raise InputError("the archive is truncated or damaged: its checksum does not match")
 
     width, height, count, band_rows, step, kept, kept_bytes = reader.unpack(_FIXED.format)
-    if 0 in (width, height, band_rows) or band_rows % 4 or count not in (1, 3) or not 1 / 16 <= step <= 65536:
+    if (
+        0 in (width, height, band_rows)
+        or band_rows % 4
+        or count not in (1, 3)
+        or not 1 / 16 <= step <= 65536
+    ):
         raise damaged("its header is invalid")
     channels = []
     for _ in range(count):
@@ -123,8 +135,10 @@ def unpack(data: bytes) -> Archive:
             tuple(reader.section() for _ in range(0, rows, band_rows))
             for rows, _ in reversed(grids(height, width))
         ]
-    except ArchiveError:
-        raise damaged(f"it holds too little for the {width}×{height} picture that it claims") from None
+    except InputError:
+        raise damaged(
+            f"it holds too little for the {width}×{height} picture that it claims"
+        ) from None
     if reader.position != len(reader.data) or not all(all(layer) for layer in streams):
         raise damaged(f"its content does not fit the {width}×{height} picture that it claims")
     fixed = (width, height, band_rows, step, kept, kept_bytes, tuple(channels))
@@ -188,7 +202,7 @@ class _Reader:
 
     def take(self, count: int) -> bytes:
         if self.position + count > len(self.data):
-            raise ArchiveError("the archive is truncated or damaged: it ends too soon")
+            raise InputError("the archive is truncated or damaged: it ends too soon")
         self.position += count
         return self.data[self.position - count : self.position]
 

@@ -10,6 +10,7 @@ from patchsample.archive.container import Archive, Channel
 from patchsample.archive.links import NO_LINKS, Links
 from patchsample.archive.matching import find_links
 from patchsample.archive.smoothing import fit_smoothing
+from patchsample.core.progress import Progress, silent
 from patchsample.errors import InputError
 from patchsample.image.picture import Picture
 
@@ -48,11 +49,13 @@ class Encoder:
             "alpha": container.deflate(alpha),
         }
 
-    def encode(self, step: float) -> bytes:
+    def encode(self, step: float, progress: Progress = silent) -> bytes:
         """Return the file: with links if they lower distortion + λ·bits, and otherwise without."""
         step = float(np.float32(step))
         costs = partition.survey(self.planes, step)
+        progress(0.3)
         options = [self._attempt(partition.choose(costs), NO_LINKS, step)]
+        progress(0.9)
         if self.links:
             alone = partition.patch_costs(costs)
             links, linked = find_links(self.planes, self.kept, alone, step)
@@ -83,7 +86,9 @@ class Encoder:
         band_rows = pyramid.choose_band_rows(*shapes.shape)
         streams, spent = pyramid.write(layers, band_rows)
         channels, distortion = [], 0.0
-        for original, plane, axis, mean in zip(self.planes, decoded, self.colours, top, strict=True):
+        for original, plane, axis, mean in zip(
+            self.planes, decoded, self.colours, top, strict=True
+        ):
             threshold, strength, error = fit_smoothing(plane, original, step)
             channels.append(Channel(tuple(axis), float(mean), threshold, strength))
             distortion += error

@@ -3,7 +3,15 @@
 import numpy as np
 
 from patchsample.archive.quantizer import NEXT_STATE, SCAN
-from patchsample.archive.rangecoder import CONTEXTS, DECODING, FAILED, POSITION, Coder, code_bit, code_number
+from patchsample.archive.rangecoder import (
+    CONTEXTS,
+    DECODING,
+    FAILED,
+    POSITION,
+    Coder,
+    code_bit,
+    code_number,
+)
 from patchsample.core.simd import helper, kernel, subroutine
 
 # The kinds of bit. Each has weights of its own.
@@ -17,7 +25,9 @@ _GRID = 12  # Sizes of levels sit in a 12×12 grid with a border of zeros, (u, v
 _CELL = (SCAN // 8 + 2) * _GRID + SCAN % 8 + 2
 _DIAGONAL = SCAN // 8 + SCAN % 8
 # Classes from 0 to 15 for sums of sizes: x itself up to 4, then about 2·log₂ x.
-_CLASS = np.searchsorted([1, 2, 3, 4, 6, 8, 11, 15, 21, 30, 44, 66, 100, 160, 255], range(256), "right")
+_CLASS = np.searchsorted(
+    [1, 2, 3, 4, 6, 8, 11, 15, 21, 30, 44, 66, 100, 160, 255], range(256), "right"
+)
 
 
 def code_band(
@@ -182,7 +192,9 @@ def _code_levels(
         while size < _UNARY:
             if size > 1:
                 state[CONTEXTS + 3] = 16 * size + overall
-            if not code_bit(state, data, model, _NONZERO + _cap(size, 2), np.int64(7), abs(level) > size):
+            if not code_bit(
+                state, data, model, _NONZERO + _cap(size, 2), np.int64(7), abs(level) > size
+            ):
                 break
             size += 1
         if size == _UNARY:
@@ -200,7 +212,9 @@ def _code_levels(
             state[CONTEXTS + 4] = 16 * shape + _class(run)
             state[CONTEXTS + 5] = 16 * _class(16 * count // index) + diagonal
             state[CONTEXTS + 6] = 16 * inside + _class(ahead)
-            if index == 63 or code_bit(state, data, model, np.int64(_LAST), np.int64(7), index == end):
+            if index == 63 or code_bit(
+                state, data, model, np.int64(_LAST), np.int64(7), index == end
+            ):
                 return
         run = 0 if size else run + 1
         machine = NEXT_STATE[machine, size & 1]
@@ -227,7 +241,9 @@ def _code_sign(
         field, guide = _WITH_FIRST + other, np.int64(levels[row, column, other, at])
         lean = 2 * totals[now, x, z, field] + totals[now, x - 1, z, field] + totals[up, x, z, field]
         strength = 4 * _cap(abs(guide) // 2, 2) + _cap(_class(abs(lean)) // 2, 3)
-        state[CONTEXTS + 1 + other] = 9 * (12 * (channel - 1) + strength) + 3 * _sign(guide) + _sign(lean)
+        state[CONTEXTS + 1 + other] = (
+            9 * (12 * (channel - 1) + strength) + 3 * _sign(guide) + _sign(lean)
+        )
     is_negative = levels[row, column, channel, at] < 0
     is_negative = code_bit(state, data, model, np.int64(_SIGN), 1 + channel, is_negative)
     for other in range(channel):

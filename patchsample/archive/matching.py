@@ -32,7 +32,9 @@ def find_links(
     sources, seen = sources[distinct], seen[distinct]
 
     def match(some: np.ndarray, among: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return _pursue(details(planes, some), costs.ravel()[some], seen[among], sources[among], step)
+        return _pursue(
+            details(planes, some), costs.ravel()[some], seen[among], sources[among], step
+        )
 
     with serial_blas():
         # Most photos have too little that repeats: find that out on a few patches.
@@ -47,7 +49,10 @@ def find_links(
             both = np.concatenate([seen, details(planes, targets)])
             order = similarity_order(leading_coordinates(both.reshape(len(both), -1)))
             is_source = order < len(sources)
-            targets, nearest = targets[order[~is_source] - len(sources)], np.cumsum(is_source)[~is_source]
+            targets, nearest = (
+                targets[order[~is_source] - len(sources)],
+                np.cumsum(is_source)[~is_source],
+            )
             sources, seen = sources[order[is_source]], seen[order[is_source]]
 
         def match_range(start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -28,7 +28,9 @@ def layer_step(step: float, depth: int) -> float:
     return step * 8 ** max(0, depth - 3)
 
 
-def analyse(planes: np.ndarray, shapes: np.ndarray, step: float, depth: int = 0) -> tuple[list[Layer], np.ndarray]:
+def analyse(
+    planes: np.ndarray, shapes: np.ndarray, step: float, depth: int = 0
+) -> tuple[list[Layer], np.ndarray]:
     """Quantise `planes` and all the layers above. Return those, and the one mean at the top."""
     coefficients = transform.forward(planes, shapes)
     layer = Layer(shapes, quantizer.quantize(coefficients, layer_step(step, depth)))
@@ -61,7 +63,9 @@ def _rebuild(layer: Layer, means: np.ndarray, step: float) -> np.ndarray:
         strip = slice(start, start + 8)
         coefficients = quantizer.dequantize(layer.levels[strip], step)
         coefficients[..., 0] = means[strip]
-        planes[:, 8 * start : 8 * start + 64] = transform.backward(coefficients, layer.shapes[strip])
+        planes[:, 8 * start : 8 * start + 64] = transform.backward(
+            coefficients, layer.shapes[strip]
+        )
 
     thread_map(run, range(0, rows, 8))
     return planes
@@ -85,10 +89,15 @@ def write(layers: list[Layer], band_rows: int) -> tuple[tuple[tuple[bytes, ...],
 
 
 def read(
-    streams: tuple[tuple[bytes, ...], ...], grids: list[tuple[int, int]], channels: int, band_rows: int
+    streams: tuple[tuple[bytes, ...], ...],
+    grids: list[tuple[int, int]],
+    channels: int,
+    band_rows: int,
 ) -> list[Layer]:
     """Undo `write`."""
-    layers = [Layer(np.zeros(grid, np.uint8), np.zeros((*grid, channels, 64), np.int32)) for grid in grids]
+    layers = [
+        Layer(np.zeros(grid, np.uint8), np.zeros((*grid, channels, 64), np.int32)) for grid in grids
+    ]
     _code(layers, [[Coder.reader(stream) for stream in row] for row in streams], band_rows)
     return layers
 
@@ -98,7 +107,9 @@ def _code(layers: list[Layer], coders: list[list[Coder]], band_rows: int) -> np.
     model = rangecoder.new_model(entropy.KINDS)
     for depth, layer in reversed(list(enumerate(layers))):
 
-        def code(band: int, depth: int = depth, layer: Layer = layer, above: np.ndarray = model) -> tuple[np.ndarray, np.ndarray]:
+        def code(
+            band: int, depth: int = depth, layer: Layer = layer, above: np.ndarray = model
+        ) -> tuple[np.ndarray, np.ndarray]:
             coder, own = coders[depth][band], rangecoder.carried_over(above)
             rows = slice(band * band_rows, (band + 1) * band_rows)
             spent = entropy.code_band(coder, own, layer.shapes[rows], layer.levels[rows], depth > 0)

@@ -52,7 +52,9 @@ def _dequantize(start: int, stop: int, levels: np.ndarray, step: float, out: np.
             level = levels[patch, SCAN[index]]
             if level:
                 left -= 1
-                out[patch, SCAN[index]] = step * (level - (state & 1) * (0.5 if level > 0 else -0.5))
+                out[patch, SCAN[index]] = step * (
+                    level - (state & 1) * (0.5 if level > 0 else -0.5)
+                )
             state = NEXT_STATE[state, level & 1]
 
 

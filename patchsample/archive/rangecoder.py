@@ -133,14 +133,19 @@ def code_bit(
 
 
 @subroutine
-def code_number(state: np.ndarray, data: np.ndarray, model: np.ndarray, kind: int, hint: int, number: int) -> int:
+def code_number(
+    state: np.ndarray, data: np.ndarray, model: np.ndarray, kind: int, hint: int, number: int
+) -> int:
     """Code a number from 0 up: the length of number + 1 in unary, then its other binary digits.
 
     `hint`, from 0 to 15, is a context for the length.
     """
     exponent, number = 0, number + 1
     while True:
-        state[CONTEXTS], state[CONTEXTS + 1] = exponent, 16 * hint + (exponent if exponent < 15 else 15)
+        state[CONTEXTS], state[CONTEXTS + 1] = (
+            exponent,
+            16 * hint + (exponent if exponent < 15 else 15),
+        )
         if not code_bit(state, data, model, kind, np.int64(2), number >> (exponent + 1) != 0):
             break
         exponent += 1
@@ -155,7 +160,9 @@ def code_number(state: np.ndarray, data: np.ndarray, model: np.ndarray, kind: in
 
 
 @kernel
-def _code_numbers(state: np.ndarray, data: np.ndarray, model: np.ndarray, numbers: np.ndarray) -> None:
+def _code_numbers(
+    state: np.ndarray, data: np.ndarray, model: np.ndarray, numbers: np.ndarray
+) -> None:
     hint = np.int64(0)
     for i in range(len(numbers)):
         if state[FAILED]:

@@ -13,7 +13,9 @@ _FINEST, _COARSEST = 0.125, 16384.0
 _MAX_TRIALS = 40
 
 
-def encode_to_size(encoder: Encoder, size: int, progress: Progress = silent) -> tuple[bytes, list[str]]:
+def encode_to_size(
+    encoder: Encoder, size: int, progress: Progress = silent
+) -> tuple[bytes, list[str]]:
     """Return a file of at most `size` bytes and at least 97% of that, or a warning why not."""
 
     def spare(data: bytes) -> float:
@@ -32,7 +34,9 @@ def encode_to_size(encoder: Encoder, size: int, progress: Progress = silent) -> 
     return data, [missed] * (len(data) < 0.97 * size)
 
 
-def encode_to_psnr(encoder: Encoder, target: float, progress: Progress = silent) -> tuple[bytes, list[str]]:
+def encode_to_psnr(
+    encoder: Encoder, target: float, progress: Progress = silent
+) -> tuple[bytes, list[str]]:
     """Return a file whose PSNR is at least `target` and within 0.2 dB, or a warning why not."""
 
     def spare(data: bytes) -> float:
@@ -52,7 +56,11 @@ def encode_to_psnr(encoder: Encoder, target: float, progress: Progress = silent)
 
 
 def _search(
-    encoder: Encoder, spare: Callable[[bytes], float], slope: float, window: float, progress: Progress
+    encoder: Encoder,
+    spare: Callable[[bytes], float],
+    slope: float,
+    window: float,
+    progress: Progress,
 ) -> bytes:
     """Return the file whose `spare` is the least that is not negative, stopping within `window`.
 

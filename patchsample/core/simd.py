@@ -33,7 +33,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 # For functions that only kernels call. They may not allocate, and in return passing them an array
 # costs no reference counting. A `helper` is copied into its caller; a `subroutine` need not be.
-_INTERNAL = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 helper: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_INTERNAL)
 subroutine: Callable[[Callable[..., Any]], Any] = numba.njit(**_INTERNAL)
 

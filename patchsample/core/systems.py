@@ -29,7 +29,7 @@ _last_penalty: WeakKeyDictionary[Graph, tuple[np.ndarray, sparse.csr_array]] = W
 
 
 def solve_directly(graph: Graph, weight: np.ndarray, g: Polynomial, z: np.ndarray) -> Outcome:
-    """Factorise the matrix in float64. `z` holds t on the nodes with weight, and gets the result."""
+    """Factorise the matrix in float64. `z` holds t where there is weight, and gets the result."""
     matrix = g.coef[-1] * _penalty_matrix(graph, g.coef / g.coef[-1]) + sparse.diags_array(weight)
     scale = 1 / np.sqrt(matrix.diagonal())[:, None]
     ridge = 1e-15 * sparse.eye_array(graph.n_nodes)

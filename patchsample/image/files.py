@@ -3,18 +3,37 @@
 import hashlib
 import os
 import re
-import stat
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from patchsample.errors import InputError
+from patchsample.storage import read_file
 
-HEAD_BYTES = 256
 _NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PPM"
 SUFFIXES = frozenset(
-    ".jpg .jpeg .jpe .jfif .mpo .png .tif .tiff .webp .avif .heic .heif .hif .bmp .gif "
-    ".ppm .pgm .pbm .pnm .pfm".split()
+    [
+        ".jpg",
+        ".jpeg",
+        ".jpe",
+        ".jfif",
+        ".mpo",
+        ".png",
+        ".tif",
+        ".tiff",
+        ".webp",
+        ".avif",
+        ".heic",
+        ".heif",
+        ".hif",
+        ".bmp",
+        ".gif",
+        ".ppm",
+        ".pgm",
+        ".pbm",
+        ".pnm",
+        ".pfm",
+    ]
 )
 
 _SIGNATURES = {
@@ -33,7 +52,7 @@ _SIGNATURES = {
 def identify(head: bytes) -> str | None:
     """Return Pillow's name for the format of a file that starts with `head`, if we read it."""
     for name, signature in _SIGNATURES.items():
-        if re.match(signature, head[:HEAD_BYTES], re.DOTALL):
+        if re.match(signature, head, re.DOTALL):
             return name
     return None
 
@@ -47,12 +66,7 @@ def format_of(head: bytes) -> str:
 
 def read_picture_file(path: Path) -> bytes:
     """Return the bytes of a file, having seen from the first few that it is a picture."""
-    if not stat.S_ISREG(path.stat().st_mode):
-        raise InputError("this is not a file")
-    with path.open("rb") as file:
-        format_of(file.read(HEAD_BYTES))
-        file.seek(0)
-        return file.read()
+    return read_file(path, format_of)
 
 
 @dataclass(frozen=True)
@@ -67,8 +81,13 @@ class Source:
 
     @classmethod
     def of_file(cls, path: Path, data: bytes) -> "Source":
-        where = hashlib.sha256(os.fsencode(path.parent.resolve() / path.name)).hexdigest()
-        return cls(printable(path.name), len(data), hashlib.sha256(data).hexdigest(), path, where)
+        return cls(
+            printable(path.name),
+            len(data),
+            hashlib.sha256(data).hexdigest(),
+            path,
+            path_digest(path),
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Return it as in `report.json`, where the hash of the path stands for the path."""
@@ -78,6 +97,11 @@ class Source:
             "sha256": self.sha256,
             "path_sha256": self.path_sha256,
         }
+
+
+def path_digest(path: Path) -> str:
+    """Return a hash by which a later run knows a file again, without the report showing where."""
+    return hashlib.sha256(os.fsencode(path.parent.resolve() / path.name)).hexdigest()
 
 
 def printable(name: object) -> str:

@@ -51,6 +51,19 @@ def energies(original: np.ndarray, other: np.ndarray) -> tuple[int, int]:
     return sum(part[0] for part in parts), sum(part[1] for part in parts)
 
 
+def patch_errors(original: np.ndarray, other: np.ndarray, size: int) -> np.ndarray:
+    """Return the root mean square error of each patch, on the grid of patches."""
+    height, width, channels = original.shape
+    starts = np.arange(0, width, size) * channels
+    counts = np.diff(starts, append=width * channels)
+    rows = []
+    for top in range(0, height, size):
+        gaps = np.subtract(original[top : top + size], other[top : top + size], dtype=np.float32)
+        sums = np.einsum("ijk,ijk->jk", gaps, gaps).ravel()
+        rows.append(np.add.reduceat(sums, starts) / (counts * len(gaps)))
+    return np.sqrt(rows)
+
+
 def ssim(original: np.ndarray, other: np.ndarray) -> float:
     """Return the mean structural similarity of the luma, over all 7×7 windows.
 

@@ -34,3 +34,10 @@ def join(patches: np.ndarray, shape: tuple[int, ...], size: int) -> np.ndarray:
 def to_levels(values: np.ndarray) -> np.ndarray:
     """Return the nearest 8-bit levels. `values` is overwritten on the way."""
     return np.clip(np.rint(values, out=values), 0, 255, out=values).astype(np.uint8)
+
+
+def black_out(pixels: np.ndarray, kept: np.ndarray, size: int) -> np.ndarray:
+    """Return the pixels with every patch black, apart from those `kept` on the grid."""
+    height, width, channels = pixels.shape
+    mask = kept.repeat(size * channels, axis=1)[:, : width * channels].repeat(size, axis=0)[:height]
+    return pixels * mask.reshape(pixels.shape)

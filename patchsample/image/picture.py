@@ -2,6 +2,7 @@
 
 import struct
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -46,20 +47,26 @@ class Picture:
         return ("L" if self.channels == 1 else "RGB") + ("" if self.alpha is None else "A")
 
     def derived(self, pixels: np.ndarray) -> "Picture":
-        """Return other pixels with the same alpha and colour space, but no EXIF: it holds places."""
+        """Return other pixels with this alpha and colour space, but no EXIF, so no location."""
         return replace(self, pixels=pixels, exif=b"", warnings=())
 
     def to_pil(self) -> Image.Image:
         """Return a Pillow image, with the metadata in its `info`."""
         planes = self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
         image = Image.fromarray(planes[..., 0] if planes.shape[2] == 1 else planes)
-        if self.icc_profile:
-            image.info["icc_profile"] = self.icc_profile
-        if self.exif:
-            image.info["exif"] = self.exif
-        if self.png_gamma:
-            image.info["gamma"] = struct.unpack(">I", self.png_gamma)[0] / 1e5
-        if self.png_chromaticity:
-            points = struct.unpack(">8I", self.png_chromaticity)
-            image.info["chromaticity"] = tuple(value / 1e5 for value in points)
+        metadata = (self.icc_profile, self.exif, self.png_gamma, self.png_chromaticity)
+        image.info.update(describe_to_pillow(*metadata))
         return image
+
+
+def describe_to_pillow(
+    icc_profile: bytes = b"",
+    exif: bytes = b"",
+    png_gamma: bytes = b"",
+    png_chromaticity: bytes = b"",
+) -> dict[Any, Any]:
+    """Return a picture's metadata as Pillow keeps it in `Image.info`."""
+    points = tuple(value / 1e5 for (value,) in struct.iter_unpack(">I", png_chromaticity))
+    gamma = int.from_bytes(png_gamma) / 1e5
+    info = {"icc_profile": icc_profile, "exif": exif, "gamma": gamma, "chromaticity": points}
+    return {key: value for key, value in info.items() if value}

@@ -1,4 +1,4 @@
-"""Colour profiles: converting through them, and writing one for a file that only names its space."""
+"""Colour profiles: converting through them, and making one where a file only names its space."""
 
 import io
 import struct
@@ -38,7 +38,7 @@ def to_srgb(image: Image.Image, profile: bytes) -> Image.Image | None:
 def matrix_profile(
     chromaticity: tuple[float, ...], exponent: float | None = None, channels: int = 3
 ) -> bytes:
-    """Return an ICC profile for these primaries. Light is valueᵉˣᵖᵒⁿᵉⁿᵗ, or follows sRGB's curve."""
+    """Return an ICC profile for these primaries. Without an exponent, the curve is sRGB's."""
     x, y = np.reshape(chromaticity, (4, 2)).T
     points = np.array([x, y, 1 - x - y])
     white, primaries = points[:, 0] / y[0], points[:, 1:]

@@ -5,8 +5,9 @@ import re
 import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from threading import RLock
 from typing import Any
 
@@ -18,6 +19,7 @@ from patchsample.image import files, profiles
 from patchsample.image.convert import depth_warning, from_array, from_pil
 from patchsample.image.picture import Picture
 from patchsample.settings import MAX_MEGAPIXELS, check_size
+from patchsample.storage import read_head
 
 _guard_lock = RLock()
 
@@ -35,11 +37,7 @@ def pillow_unguarded() -> Iterator[None]:
 
 def decode_picture(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
     """Return the first picture in the bytes of a file."""
-    kind = files.format_of(data)
-    if kind == "HEIF":
-        from pi_heif import register_heif_opener
-
-        register_heif_opener()
+    kind = _prepare(data)
     try:
         with pillow_unguarded(), warnings.catch_warnings(action="ignore"):
             return _decode(data, kind, max_megapixels)
@@ -50,6 +48,28 @@ def decode_picture(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Pictu
     except Exception as error:  # Each decoder has errors of its own.
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"truncated or damaged {kind} file ({cause})") from error
+
+
+def pixel_count(path: Path) -> int:
+    """Return the size of a picture from its header, or 0 if that cannot be read."""
+    with (
+        suppress(Exception),
+        pillow_unguarded(),
+        warnings.catch_warnings(action="ignore"),
+        Image.open(path, formats=[_prepare(read_head(path))]) as image,
+    ):
+        return image.width * image.height
+    return 0
+
+
+def _prepare(head: bytes) -> str:
+    """Return the format of a file, with Pillow ready to open it."""
+    kind = files.format_of(head)
+    if kind == "HEIF":
+        from pi_heif import register_heif_opener
+
+        register_heif_opener()
+    return kind
 
 
 def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
@@ -69,7 +89,7 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
         bits = data[24]
         image = _mend_png(image, data)
     elif isinstance(image, TiffImagePlugin.TiffImageFile):
-        if image.tag_v2.get(254) == 1 and 330 in image.tag_v2 or data[8:10] == b"CR":
+        if (image.tag_v2.get(254) == 1 and 330 in image.tag_v2) or data[8:10] == b"CR":
             raise InputError("a camera raw file, of which only a preview can be read: develop it")
         bits = max(image.tag_v2.get(TiffImagePlugin.BITSPERSAMPLE, (1,)))
         planar = image.tag_v2.get(TiffImagePlugin.PLANAR_CONFIGURATION) == 2

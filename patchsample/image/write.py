@@ -9,7 +9,7 @@ from PIL import Image, PngImagePlugin
 
 from patchsample.errors import InputError
 from patchsample.image import profiles
-from patchsample.image.picture import Picture
+from patchsample.image.picture import Picture, describe_to_pillow
 
 _WITH_METADATA = {"JPEG", "PNG", "TIFF", "WEBP", "AVIF"}
 _WITH_ALPHA = {"PNG", "TIFF", "WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}
@@ -61,7 +61,7 @@ def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple
     if picture.alpha is not None and kind not in _WITH_ALPHA:
         if picture.alpha.min() < 255:
             lost.append(f"{kind} cannot hold the transparency, so the picture was laid on white")
-        picture = replace(picture, pixels=on_white(picture.pixels, picture.alpha), alpha=None)
+        picture = replace(picture, pixels=_on_white(picture.pixels, picture.alpha), alpha=None)
 
     image, buffer = picture.to_pil(), io.BytesIO()
     if kind in _COLOUR_ONLY or (kind, image.mode) == ("AVIF", "LA"):
@@ -74,14 +74,28 @@ def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple
     return buffer.getvalue(), lost
 
 
-def on_white(pixels: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+def shrink(picture: Picture, side: int) -> Picture:
+    """Return the picture reduced by a whole factor, to at most `side` pixels wide and high."""
+    factor = -(-max(picture.width, picture.height) // side)
+
+    def reduce(plane: np.ndarray) -> np.ndarray:
+        return np.asarray(Image.fromarray(plane).reduce(factor))
+
+    pixels = reduce(picture.pixels if picture.channels == 3 else picture.pixels[..., 0])
+    alpha = None if picture.alpha is None else reduce(picture.alpha)
+    return replace(picture, pixels=np.atleast_3d(pixels), alpha=alpha)
+
+
+def _on_white(pixels: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """Return the pixels as they look on a white background."""
     ink = (255 - pixels) * alpha[..., None].astype(np.uint16)
     return (255 - (ink + 127) // 255).astype(np.uint8)
 
 
 def _profile_from_png(picture: Picture) -> bytes:
-    info = Picture.to_pil(replace(picture, pixels=picture.pixels[:1, :1], alpha=None)).info
+    info = describe_to_pillow(
+        png_gamma=picture.png_gamma, png_chromaticity=picture.png_chromaticity
+    )
     exponent = 1 / info["gamma"] if info.get("gamma") else None
     primaries = info.get("chromaticity", profiles.PRIMARIES[1])
     try:

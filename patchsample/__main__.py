@@ -1,0 +1,6 @@
+"""`python -m patchsample`."""
+
+from patchsample.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""From an archive to a picture, in memory or on disk."""
+
+import os
+import warnings
+from pathlib import Path
+
+from PIL import Image
+
+from patchsample import storage
+from patchsample.archive.container import read_archive
+from patchsample.archive.decoder import decode
+from patchsample.image.picture import Picture
+from patchsample.image.write import encode_picture, format_for
+from patchsample.settings import MAX_MEGAPIXELS
+
+
+def decompress(
+    archive: str | os.PathLike[str] | bytes,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    max_megapixels: float = MAX_MEGAPIXELS,
+) -> Image.Image:
+    """Rebuild a picture from a .psz file or its bytes, with nothing else at hand.
+
+    The colour profile and EXIF are in the image's `info`. With `output`, the picture is also
+    written there in the format that the name implies; an existing file needs `force`.
+    """
+    if isinstance(archive, bytes):
+        picture, inputs = decode(archive, max_megapixels), []
+    else:
+        with storage.naming(archive):
+            picture, inputs = decode(read_archive(Path(archive)), max_megapixels), [Path(archive)]
+    if output is not None:
+        for message in _write(picture, Path(output), _check_output(Path(output), inputs, force)):
+            warnings.warn(message, stacklevel=2)
+    return picture.to_pil()
+
+
+def decompress_file(archive: Path, output: Path, force: bool, max_megapixels: float) -> list[str]:
+    """Write the picture of an archive. Return warnings of what its format could not hold."""
+    with storage.naming(archive):
+        data = read_archive(archive)
+    kind = _check_output(output, [archive], force)
+    with storage.naming(archive):
+        picture = decode(data, max_megapixels)
+    return _write(picture, output, kind)
+
+
+def _check_output(output: Path, inputs: list[Path], force: bool) -> str:
+    storage.check_new_file(output, inputs, force)
+    with storage.naming(output):
+        return format_for(output.suffix)
+
+
+def _write(picture: Picture, output: Path, kind: str) -> list[str]:
+    with storage.naming(output):
+        data, lost = encode_picture(picture, kind)
+    storage.write_file(output, data)
+    return lost

@@ -1,0 +1,74 @@
+"""Make the archive that the settings ask for, and measure it by decoding it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from patchsample.archive import targets
+from patchsample.archive.decoder import decode
+from patchsample.archive.encoder import Encoder, step_for
+from patchsample.core.progress import Progress
+from patchsample.image import metrics
+from patchsample.image.patches import grid_shape
+from patchsample.image.picture import Picture
+from patchsample.record import Archived
+from patchsample.settings import DEFAULT_QUALITY, Settings
+from patchsample.stages import Stages
+
+_RECORDED = (
+    "rate",
+    "sampling",
+    "replacement",
+    "seed",
+    "patch_size",
+    "neighbors",
+    "bandlimit",
+    "laplacian",
+    "quality",
+    "target_size",
+    "target_psnr",
+)
+
+
+def make_archive(
+    picture: Picture, kept: np.ndarray, settings: Settings, stages: Stages
+) -> Archived:
+    """Return the archive of a picture, given which patches of its grid are kept."""
+    with stages("archive") as progress:
+        data, notes = _encode(picture, kept, settings, progress)
+    with stages("check archive"):
+        pixels = decode(data, math.inf).pixels
+        return Archived(data, pixels, metrics.measure(picture.pixels, pixels), tuple(notes))
+
+
+def make_encoder(
+    picture: Picture, kept: np.ndarray, settings: Settings, links: bool = True
+) -> Encoder:
+    """Return the encoder for a picture. The archive's patches are 8×8 whatever the graph's are."""
+    centres = (
+        np.minimum(8 * np.arange(count) + 4, side - 1) // settings.patch_size
+        for count, side in zip(
+            grid_shape(picture.height, picture.width, 8), picture.pixels.shape, strict=False
+        )
+    )
+    recorded = {name: getattr(settings, name) for name in _RECORDED}
+    if settings.strip:
+        picture = replace(picture, exif=b"")
+    return Encoder(picture, kept[np.ix_(*centres)], recorded, links=links)
+
+
+def _encode(
+    picture: Picture, kept: np.ndarray, settings: Settings, progress: Progress
+) -> tuple[bytes, list[str]]:
+    if settings.target_size is not None:
+        return targets.encode_to_size(
+            make_encoder(picture, kept, settings), settings.target_size, progress
+        )
+    if settings.target_psnr is not None:
+        return targets.encode_to_psnr(
+            make_encoder(picture, kept, settings), settings.target_psnr, progress
+        )
+    quality = settings.quality or DEFAULT_QUALITY
+    encoder = make_encoder(picture, kept, replace(settings, quality=quality))
+    return encoder.encode(step_for(quality), progress), []

@@ -1,0 +1,42 @@
+"""The work for one picture. Bytes go in and bytes come out, so a worker needs no shared disk."""
+
+from dataclasses import dataclass
+
+from patchsample import __version__, storage
+from patchsample.errors import InputError
+from patchsample.image.files import Source
+from patchsample.settings import Settings
+from patchsample.stages import Stages
+
+Answer = dict[str, bytes] | str
+"""The files of a result, or the reason why there is none."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """A picture file, and what to do with it."""
+
+    data: bytes
+    source: Source
+    settings: Settings
+    max_megapixels: float
+    version: str = __version__
+
+
+def perform(task: Task, stages: Stages | None = None) -> Answer:
+    """Do a task. No error escapes, so one bad picture cannot stop the others."""
+    stages = stages or Stages()
+    try:
+        if task.version != __version__:
+            raise InputError(f"the worker has patchsample {__version__}, and needs {task.version}")
+        from patchsample.image.read import decode_picture
+
+        with stages("read", quietly=True):
+            picture = decode_picture(task.data, task.max_megapixels)
+
+        from patchsample.pipeline import run
+        from patchsample.report.files import render
+
+        return render(run(picture, task.source, task.settings, stages), stages)
+    except Exception as error:
+        return storage.cause(error)

@@ -1,0 +1,53 @@
+"""The command line. Each command imports its work when it runs, so that --help is instant."""
+
+import io
+import sys
+from collections.abc import Sequence
+
+import click
+
+from patchsample import __version__
+from patchsample.cli.compress import compress
+from patchsample.cli.decompress import decompress, info
+from patchsample.cli.experiments import compare, reproduce
+from patchsample.cli.graph import graph
+from patchsample.cli.shared import complain
+from patchsample.errors import InputError
+
+
+@click.group(
+    commands=[compress, decompress, info, compare, reproduce, graph],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="patchsample")
+def patchsample() -> None:
+    """Keep a few patches of a photo, or nodes of any graph, and rebuild the rest.
+
+    The method is from "Random sampling of bandlimited signals on graphs", by Puy, Tremblay,
+    Gribonval and Vandergheynst.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 if all is done, 1 if an input failed, 2 for wrong usage, 130 if interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Any file name, on any terminal.
+    try:
+        status = patchsample.main(arguments, "patchsample", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = 2
+    except click.UsageError as error:
+        complain(" ".join(error.format_message().split()))
+        status = 2
+    except InputError as error:
+        complain(str(error))
+        status = 1
+    except MemoryError:
+        complain("not enough memory")
+        status = 1
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted. Whatever was finished is kept.", err=True)
+        status = 130
+    sys.exit(status)

@@ -1,0 +1,68 @@
+"""`patchsample decompress` and `patchsample info`."""
+
+import json
+from pathlib import Path
+
+import click
+
+from patchsample.cli import shared
+
+
+@click.command(short_help="Rebuild pictures from their archives.")
+@click.argument("paths", nargs=-1, required=True, type=shared.PATH, metavar="FILE.psz|FOLDER...")
+@click.option(
+    "-o",
+    "--output",
+    type=shared.PATH,
+    metavar="FILE|FOLDER",
+    help="A file, whose suffix sets the format, or a folder.  [default: beside each archive]",
+)
+@click.option(
+    "--format",
+    "kind",
+    default="png",
+    metavar="SUFFIX",
+    show_default=True,
+    help="The format, where no file name gives it.",
+)
+@click.option("--force", is_flag=True, help="Overwrite existing pictures.")
+@shared.max_megapixels
+@shared.quiet
+def decompress(
+    paths: tuple[Path, ...],
+    output: Path | None,
+    kind: str,
+    force: bool,
+    max_megapixels: float,
+    quiet: bool,
+) -> int:
+    """Rebuild pictures from their archives alone. Folders are searched all the way down."""
+    from patchsample.batch.decompression import decompress_all
+    from patchsample.image.write import format_for
+
+    suffix = "." + kind.lstrip(".")
+    with shared.as_usage():
+        format_for(suffix)
+    written, failures = decompress_all(paths, output, suffix, force, quiet, max_megapixels)
+    for path, warnings in written:
+        click.echo(path)
+        for warning in warnings:
+            shared.warn(f"{path}: {warning}")
+    for failure in failures:
+        shared.complain(failure)
+    return 1 if failures else 0
+
+
+@click.command(short_help="Show what an archive holds.")
+@click.argument("archive", type=shared.PATH, metavar="FILE.psz")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def info(archive: Path, as_json: bool) -> None:
+    """Show an archive's size, settings and format version, and where its bytes went."""
+    from patchsample.archive.container import read_archive
+    from patchsample.archive.describe import describe
+    from patchsample.report.wording import archive_summary
+    from patchsample.storage import naming
+
+    with naming(archive):
+        figures = describe(read_archive(archive))
+    click.echo(json.dumps(figures, indent=2) if as_json else archive_summary(archive.name, figures))

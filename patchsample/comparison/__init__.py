@@ -1,0 +1,1 @@
+"""`compare`: the sampling strategies against each other, and the archive against other codecs."""

@@ -1,0 +1,1 @@
+"""Graphs and tables of samples, in files."""

@@ -1,0 +1,151 @@
+"""Read a table the same however it was saved."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from patchsample.errors import InputError
+
+Row = tuple[int, list[str]]
+"""A line number, and its cells: trimmed, and without empty ones at the end."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SPACES = " "  # As a delimiter, any run of white space.
+_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+_DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(?:#+|%+|//)(\s|$)?")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+_SPACED_WITH_DECIMAL_COMMA = re.compile(r"\S+\s+\S+\s+\d+,\d+\s*")
+_PADDING = " \t\xa0\ufeff\u200b\x1a"
+_SAMPLE_LINES = 200
+
+
+class Table:
+    """A text table. `notes` collects the guesses that its user should hear of."""
+
+    def __init__(self, data: bytes) -> None:
+        self.notes: list[str] = []
+        self._data, self._encoding = data, self._find_encoding(data)
+        lines = list(islice((line for line in self.text() if line.strip(_PADDING + "\n")), 5000))
+        declared = _DECLARED.fullmatch(lines[0]) if lines else None
+        lines = [line for line in lines[bool(declared) :] if not _COMMENT.match(line)][
+            :_SAMPLE_LINES
+        ]
+        self.delimiter = declared[1] if declared else _find_delimiter(lines)
+        self._width = _usual_width(lines, self.delimiter)[0]
+
+    def text(self) -> io.TextIOWrapper:
+        """Return the decoded text, with every kind of line end as a newline."""
+        return io.TextIOWrapper(io.BytesIO(self._data), self._encoding)
+
+    def rows(self) -> Iterator[Row]:
+        """Yield the rows that hold something, without comments."""
+        number = 0
+
+        def lines() -> Iterator[str]:
+            nonlocal number
+            for number, line in enumerate(self.text(), 1):
+                if not (number == 1 and _DECLARED.fullmatch(line)) and not self._is_comment(
+                    number, line
+                ):
+                    yield line
+
+        try:
+            for cells in _split(lines(), self.delimiter):
+                if cells:
+                    yield number, cells
+        except csv.Error as error:
+            raise InputError(
+                f"line {number}: {error}: look for an unclosed quotation mark"
+            ) from None
+
+    def _is_comment(self, number: int, line: str) -> bool:
+        mark = _COMMENT.match(line)
+        if mark and mark[1] is None and self._width > 1:
+            cells = next(_split([line], self.delimiter))
+            if len(cells) == self._width and simplify(cells[0]) not in _COMMENTED_HEADINGS:
+                raise InputError(
+                    f"line {number}: {cells[0]!r} may start a comment or be a name: put the name "
+                    f"in double quotes, or a space after {mark[0].strip()!r}"
+                )
+        return bool(mark)
+
+    def _find_encoding(self, data: bytes) -> str:
+        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+        if encoding is None and 0 in data[:400]:
+            encoding = (
+                "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+            )
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            # Valid sequences of UTF-8 are next to impossible in true Windows-1252.
+            mixed = not data.decode(errors="ignore").isascii()
+            if encoding or mixed or re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
+                raise InputError(
+                    f"line {line}: the text's encoding is unclear: save it as UTF-8"
+                ) from None
+            self.notes.append(f"line {line} is not UTF-8, so the file was read as Windows-1252")
+            return "cp1252"
+        if re.search(r"[\0-\x08]", text[:4000]):
+            raise InputError("this is not a text table: save it as CSV")
+        return encoding or "utf-8"
+
+
+_COMMENTED_HEADINGS = {"source", "from", "fromnodeid", "src", "node1"}
+
+
+def simplify(heading: str) -> str:
+    """Return a heading without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    rows: Iterable[list[str]]
+    if delimiter == _SPACES:
+        rows = (
+            [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+            if '"' in line
+            else line.split()
+            for line in lines
+        )
+    else:
+        rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    for row in rows:
+        cells = [cell.strip(_PADDING) for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        yield cells
+
+
+def _usual_width(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """Return the commonest number of cells above 1, and how many lines have several."""
+    try:
+        widths = Counter(len(cells) for cells in _split(lines, delimiter) if len(cells) > 1)
+    except csv.Error:
+        return 1, 0
+    return (widths.most_common(1)[0][0] if widths else 1), widths.total()
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """Return the first delimiter that splits most lines. Spaces, which titles hold, come last."""
+    if lines and all(map(_SPACED_WITH_DECIMAL_COMMA.fullmatch, lines[len(lines) // 2 :])):
+        return "\t" if "\t" in lines[-1] else _SPACES
+    counts = {delimiter: _usual_width(lines, delimiter)[1] for delimiter in _DELIMITERS}
+    best = max(counts.values())
+    return next(
+        delimiter
+        for delimiter, count in counts.items()
+        if count == best or (count > 0 and count >= min(best - 3, 0.9 * best) and 2 * count >= best)
+    )

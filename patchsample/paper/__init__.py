@@ -1,0 +1,1 @@
+"""The graphs and experiments of Puy et al., section 5."""

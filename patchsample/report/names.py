@@ -1,0 +1,25 @@
+"""The names of the files in a folder of results."""
+
+from pathlib import PurePath
+
+from patchsample.settings import Settings
+from patchsample.storage import REPORT
+
+SAMPLED, HEATMAP, RECONSTRUCTION = "sampled.png", "heatmap.png", "reconstruction.png"
+PAGE = "report.html"
+# What the pages load when needed.
+ORIGINAL, DECODED = "report_files/original.png", "report_files/archive.png"
+THUMBNAIL = "report_files/thumbnail.jpg"
+
+
+def archive_name(source_name: str) -> str:
+    """Return photo.psz for photo.jpg."""
+    return PurePath(source_name).stem + ".psz"
+
+
+def result_files(source_name: str, settings: Settings) -> list[str]:
+    """Return the files that a picture gets under these settings."""
+    if settings.archive_only:
+        return [archive_name(source_name), REPORT]
+    archive = [] if settings.no_archive else [archive_name(source_name), DECODED]
+    return [SAMPLED, HEATMAP, RECONSTRUCTION, PAGE, ORIGINAL, THUMBNAIL, *archive, REPORT]
