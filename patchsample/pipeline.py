@@ -169,7 +169,7 @@ class Experiment:
             if settings.sampling == "uniform":
                 return sample(p, m, replace=False, rng=rng)
             if settings.sampling == "refined":
-                decoder = {"gamma": settings.gamma, "power": settings.power}
+                decoder: dict[str, Any] = {"gamma": settings.gamma, "power": settings.power}
                 return refine(self.graph, self.patches, m, p, **decoder, rng=rng, progress=progress)
             # p* can be 0 on a patch, which a high rate must still be able to keep.
             return sample(p.clip(1e-30), m, replace=False, order=by_similarity, rng=rng)

@@ -74,7 +74,8 @@ class Record:
     @property
     def report(self) -> dict[str, Any]:
         """The figures, as in `report.json`."""
-        picture, trial, archive = self.picture, self.trial, None
+        picture, trial = self.picture, self.trial
+        archive: dict[str, Any] | None = None
         if self.archived:
             size = len(self.archived.data)
             archive = {"bytes": size, "bpp": 8 * size / (picture.width * picture.height)}

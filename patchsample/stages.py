@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from patchsample.core.progress import Progress
 
-_BAR = "{desc:<13}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
+_BAR = "{desc:<14}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
 
 
 class Stages:

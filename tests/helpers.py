@@ -1,8 +1,15 @@
 """Graphs, pictures and reference solutions for the tests, all made in code."""
 
+import csv
 import io
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
@@ -77,3 +84,48 @@ def psnr(a, b):
 def snr(a, b):
     a, b = np.asarray(a, float), np.asarray(b, float)
     return 20 * np.log10(np.linalg.norm(a) / np.linalg.norm(a - b))
+
+
+def save_photo(path, seed=0, size=(48, 64)):
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    Image.fromarray(photo(*size, seed)).save(path)
+    return path
+
+
+def report_in(folder):
+    return json.loads((Path(folder) / "report.json").read_text(), parse_constant=pytest.fail)
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def snapshot(folder):
+    """Every file below a folder, with the timings taken out of the reports."""
+    files = {
+        p.relative_to(folder).as_posix(): p.read_bytes()
+        for p in Path(folder).rglob("*")
+        if p.is_file()
+    }
+    return {
+        name: json.loads(data) | {"seconds": None} if name.endswith("report.json") else data
+        for name, data in files.items()
+    }
+
+
+def start(*arguments, **options):
+    """Start the command as a process of its own."""
+    command = [sys.executable, "-m", "patchsample", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)
+    return found

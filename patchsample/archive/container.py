@@ -30,6 +30,9 @@ _IMPLIED_SETTINGS = {
 }
 
 
+Streams = tuple[tuple[bytes, ...], ...]  # For each layer from the picture up, its bands.
+
+
 def damaged(what: str) -> InputError:
     """Return the error for a file whose content is invalid."""
     return InputError(f"the archive is damaged: {what}")
@@ -63,7 +66,7 @@ class Archive:
     png_chromaticity: bytes
     alpha: bytes
     links: bytes
-    streams: tuple[tuple[bytes, ...], ...]  # For each layer from the finest up, its bands.
+    streams: Streams
 
     @property
     def mode(self) -> str:
@@ -127,7 +130,7 @@ def unpack(data: bytes) -> Archive:
         if not abs(top) < 1e18:
             raise damaged("its header is invalid")
         channels.append(Channel(tuple(colour), top, threshold, strength))
-    sections = {name: reader.section() for name in _SECTIONS}
+    sections: dict[str, Any] = {name: reader.section() for name in _SECTIONS}
     if len(sections["png_gamma"]) not in (0, 4) or len(sections["png_chromaticity"]) not in (0, 32):
         raise damaged("its colour description is invalid")
     try:

@@ -44,15 +44,13 @@ def find_links(
             return NO_LINKS, costs
 
         # Compare each target with the sources around it in an order of similarity.
-        nearest = np.zeros(len(targets), np.int64)
+        nearest: np.ndarray = np.zeros(len(targets), np.int64)
         if len(sources) > _WINDOW:
             both = np.concatenate([seen, details(planes, targets)])
             order = similarity_order(leading_coordinates(both.reshape(len(both), -1)))
             is_source = order < len(sources)
-            targets, nearest = (
-                targets[order[~is_source] - len(sources)],
-                np.cumsum(is_source)[~is_source],
-            )
+            targets = targets[order[~is_source] - len(sources)]
+            nearest = np.cumsum(is_source)[~is_source]
             sources, seen = sources[order[is_source]], seen[order[is_source]]
 
         def match_range(start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

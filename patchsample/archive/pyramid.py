@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from patchsample.archive import entropy, partition, quantizer, rangecoder, transform
-from patchsample.archive.container import damaged
+from patchsample.archive.container import Streams, damaged
 from patchsample.archive.rangecoder import Coder
 from patchsample.core.parallel import thread_map
 
@@ -77,46 +77,41 @@ def choose_band_rows(rows: int, columns: int) -> int:
     return min(4 * -(-rows // (4 * bands)), 65532)
 
 
-def write(layers: list[Layer], band_rows: int) -> tuple[tuple[tuple[bytes, ...], ...], np.ndarray]:
+def write(layers: list[Layer], band_rows: int) -> tuple[Streams, np.ndarray]:
     """Return the streams of each layer, and the bytes spent on each patch of the picture."""
-    coders = [
-        # 8 bytes a level is above the cost of the largest one, and unused memory is never touched.
-        [Coder.writer(8 * layer.levels[:band_rows].size + 64) for _ in layer.shapes[::band_rows]]
-        for layer in layers
-    ]
-    spent = _code(layers, coders, band_rows)
-    return tuple(tuple(coder.written() for coder in row) for row in coders), spent
+    model, streams = rangecoder.new_model(entropy.KINDS), []
+    for depth, layer in reversed(list(enumerate(layers))):
+        room = 8 * layer.levels[:band_rows].size + 64  # Ample; unused memory is never touched.
+        coders = [Coder.writer(room) for _ in layer.shapes[::band_rows]]
+        model, spent = _code_layer(layer, depth, coders, band_rows, model)
+        streams.append(tuple(coder.written() for coder in coders))
+    return tuple(reversed(streams)), spent
 
 
 def read(
-    streams: tuple[tuple[bytes, ...], ...],
-    grids: list[tuple[int, int]],
-    channels: int,
-    band_rows: int,
+    streams: Streams, grids: list[tuple[int, int]], channels: int, band_rows: int
 ) -> list[Layer]:
-    """Undo `write`."""
-    layers = [
-        Layer(np.zeros(grid, np.uint8), np.zeros((*grid, channels, 64), np.int32)) for grid in grids
-    ]
-    _code(layers, [[Coder.reader(stream) for stream in row] for row in streams], band_rows)
-    return layers
+    """Undo `write`. The small layers come first, so a false size shows before it costs memory."""
+    model, layers = rangecoder.new_model(entropy.KINDS), []
+    for depth, grid in reversed(list(enumerate(grids))):
+        layers.append(Layer(np.zeros(grid, np.uint8), np.zeros((*grid, channels, 64), np.int32)))
+        coders = [Coder.reader(stream) for stream in streams[depth]]
+        model, _ = _code_layer(layers[-1], depth, coders, band_rows, model)
+    return layers[::-1]
 
 
-def _code(layers: list[Layer], coders: list[list[Coder]], band_rows: int) -> np.ndarray:
-    """Code from the top layer down. Every band starts from what the layer above has learnt."""
-    model = rangecoder.new_model(entropy.KINDS)
-    for depth, layer in reversed(list(enumerate(layers))):
+def _code_layer(
+    layer: Layer, depth: int, coders: list[Coder], band_rows: int, model: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Code each band with a copy of `model`. Return the first's model, and each patch's bytes."""
+    first = rangecoder.carried_over(model)
 
-        def code(
-            band: int, depth: int = depth, layer: Layer = layer, above: np.ndarray = model
-        ) -> tuple[np.ndarray, np.ndarray]:
-            coder, own = coders[depth][band], rangecoder.carried_over(above)
-            rows = slice(band * band_rows, (band + 1) * band_rows)
-            spent = entropy.code_band(coder, own, layer.shapes[rows], layer.levels[rows], depth > 0)
-            if coder.is_reader and not coder.read_exactly():
-                raise damaged("its patches cannot be decoded")
-            return spent, own if band == 0 else above
+    def code(band: int) -> np.ndarray:
+        coder, own = coders[band], rangecoder.carried_over(model) if band else first
+        rows = slice(band * band_rows, (band + 1) * band_rows)
+        spent = entropy.code_band(coder, own, layer.shapes[rows], layer.levels[rows], depth > 0)
+        if coder.is_reader and not coder.read_exactly():
+            raise damaged("its patches cannot be decoded")
+        return spent
 
-        results = thread_map(code, range(len(coders[depth])))
-        model = results[0][1]
-    return np.concatenate([spent for spent, _ in results])
+    return first, np.concatenate(thread_map(code, range(len(coders))))

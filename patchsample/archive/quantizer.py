@@ -104,7 +104,8 @@ def _quantize(
                     for state in range(8):
                         so_far, shift = costs[now, state] + zero, 0.5 * (state & 1)
                         low = int(x + shift) or 1
-                        for level in (np.int64(0), low, low + 1):
+                        for option in range(3):
+                            level = low + option - 1 if option else 0
                             cost = so_far
                             if level:
                                 cost += (level - shift) * (level - shift - 2 * x)

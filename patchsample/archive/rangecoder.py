@@ -10,6 +10,7 @@ it ignores its argument. The encoder and the decoder therefore cannot drift apar
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -163,7 +164,7 @@ def code_number(
 def _code_numbers(
     state: np.ndarray, data: np.ndarray, model: np.ndarray, numbers: np.ndarray
 ) -> None:
-    hint = np.int64(0)
+    hint: Any = np.int64(0)
     for i in range(len(numbers)):
         if state[FAILED]:
             return

@@ -150,7 +150,8 @@ def dichotomy(moments: np.ndarray, k: int, precision: float) -> float:
     touches the graph. The paper's loop can run for ever; this one is bounded.
     """
     order = len(moments) // 2
-    i, j = np.ogrid[: order + 1, : order + 1]
+    j = np.arange(order + 1)
+    i = j[:, None]
     gram = (moments[i + j] + moments[abs(i - j)]) / 2
     low, high = 0.0, 1.0
     for _ in range(_MAX_HALVINGS):

@@ -82,7 +82,9 @@ def load(typing: Any, array: Any, offset: Any, count: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = context.get_value_type(lanes)
-        return builder.load(_pointer(context, builder, array, *values[:2], vector), align=1)
+        return builder.load(
+            _pointer(context, builder, array, values[0], values[1], vector), align=1
+        )
 
     return lanes(array, types.intp, count), build
 
@@ -94,7 +96,7 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
         return None
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        target = _pointer(context, builder, array, *values[:2], values[2].type)
+        target = _pointer(context, builder, array, values[0], values[1], values[2].type)
         builder.store(values[2], target, align=1)
 
     return types.void(array, types.intp, value), build

@@ -25,7 +25,7 @@ _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(\s|$)?")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
-_SPACED_WITH_DECIMAL_COMMA = re.compile(r"\S+\s+\S+\s+\d+,\d+\s*")
+_SPACED_WITH_DECIMAL_COMMA = re.compile(r"(?:[^\s,;|]+\s+){2}\d+(?:,\d+)?\s*")
 _PADDING = " \t\xa0\ufeff\u200b\x1a"
 _SAMPLE_LINES = 200
 

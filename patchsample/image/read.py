@@ -74,7 +74,7 @@ def _prepare(head: bytes) -> str:
 
 def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
     try:
-        image = Image.open(io.BytesIO(data), formats=[kind])
+        image: Any = Image.open(io.BytesIO(data), formats=[kind])
     except UnidentifiedImageError:
         if kind == "TIFF":
             return _decode_deep_tiff(data, max_megapixels)
@@ -93,18 +93,22 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
             raise InputError("a camera raw file, of which only a preview can be read: develop it")
         bits = max(image.tag_v2.get(TiffImagePlugin.BITSPERSAMPLE, (1,)))
         planar = image.tag_v2.get(TiffImagePlugin.PLANAR_CONFIGURATION) == 2
-        if bits > 8 and planar and len(image.getbands()) > 1:  # Pillow can garble these.
+        unsigned = image.tag_v2.get(TiffImagePlugin.SAMPLEFORMAT, (1,))[0] == 1
+        # Pillow garbles deep colour in separate planes, and takes 32 bits as signed.
+        if (bits > 8 and planar and len(image.getbands()) > 1) or (bits == 32 and unsigned):
             return _decode_deep_tiff(data, max_megapixels)
     elif kind == "PPM" and image.mode != "1":
         arguments = image.tile[0][3]
-        largest = arguments[-1] if image.tile[0][0].startswith("ppm") else 0  # type: ignore[index]
+        largest = arguments[-1] if image.tile[0][0].startswith("ppm") else 0
         bits = 16 if image.mode == "I" or largest > 255 else 8
     elif kind in ("AVIF", "HEIF"):
-        bits = _describe_heif(image, data, notes)
+        bits, is_grey = _describe_heif(image, data, notes)
+        if is_grey and image.mode.startswith("RGB"):
+            image = image.convert(image.mode.replace("RGB", "L"))
 
     deep_grey = image.mode.startswith("I;16") or (image.mode == "I" and kind != "TIFF")
     picture = from_pil(image, 2**bits - 1 if deep_grey and bits > 8 else None)
-    if kind == "TIFF" and deep_grey and image.tag_v2.get(262) == 0:  # type: ignore[attr-defined]
+    if kind == "TIFF" and deep_grey and image.tag_v2.get(262) == 0:
         picture = replace(picture, pixels=255 - picture.pixels)  # White is zero.
     if bits > 8 and not any("bit depth" in note for note in picture.warnings):
         notes.append(depth_warning(bits))
@@ -129,8 +133,8 @@ def _mend_png(image: Any, data: bytes) -> Image.Image:
     return image
 
 
-def _describe_heif(image: Image.Image, data: bytes, notes: list[str]) -> int:
-    """Return the bit depth of a HEIC or AVIF file, and give it a profile if it only names one."""
+def _describe_heif(image: Image.Image, data: bytes, notes: list[str]) -> tuple[int, bool]:
+    """Return a HEIC or AVIF's bit depth and whether it is grey, and fill in a profile it names."""
     header = data[: data.find(b"mdat")] if b"colr" in data[: data.find(b"mdat")] else data[:65536]
     if named := re.search(rb"colrnclx(....)", header, re.DOTALL):
         primaries, transfer = struct.unpack(">HH", named[1])
@@ -138,8 +142,9 @@ def _describe_heif(image: Image.Image, data: bytes, notes: list[str]) -> int:
             notes.append("the high dynamic range is not tone-mapped, so the colours will look flat")
         if primaries in (9, 12) and not image.info.get("icc_profile") and image.mode[0] == "R":
             image.info["icc_profile"] = profiles.matrix_profile(profiles.PRIMARIES[primaries])
-    depth = re.search(rb"pixi\0\0\0\0[\1-\4](.)", header, re.DOTALL)
-    return image.info.get("bit_depth") or (depth[1][0] if depth else 8)
+    items = re.findall(rb"pixi\0\0\0\0([\1-\4].)", header, re.DOTALL)  # Channels, and bits.
+    is_grey = bool(items) and all(item[0] == 1 for item in items)
+    return image.info.get("bit_depth") or (items[0][1] if items else 8), is_grey
 
 
 def _decode_deep_tiff(data: bytes, max_megapixels: float) -> Picture:

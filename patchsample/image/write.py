@@ -14,6 +14,7 @@ from patchsample.image.picture import Picture, describe_to_pillow
 _WITH_METADATA = {"JPEG", "PNG", "TIFF", "WEBP", "AVIF"}
 _WITH_ALPHA = {"PNG", "TIFF", "WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}
 _COLOUR_ONLY = {"WEBP", "QOI"}
+_NO_GREY_PROFILE = {"WEBP", "AVIF"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "PNG": {"compress_level": 1},  # Several times faster than the default, for a tenth more bytes.
     "JPEG": {"quality": 95, "subsampling": 0},
@@ -42,11 +43,11 @@ def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple
         for name, content in ((b"gAMA", picture.png_gamma), (b"cHRM", picture.png_chromaticity)):
             if content:
                 chunks.add(name, content)
-    elif kind in _WITH_METADATA and (picture.png_gamma or picture.png_chromaticity):
+    elif picture.png_gamma or picture.png_chromaticity:
         picture = replace(picture, icc_profile=_profile_from_png(picture))
 
     if picture.icc_profile and (
-        kind not in _WITH_METADATA or (picture.channels == 1 and kind in _COLOUR_ONLY)
+        kind not in _WITH_METADATA or (picture.channels == 1 and kind in _NO_GREY_PROFILE)
     ):
         plain = Picture(picture.pixels).to_pil()
         converted = profiles.to_srgb(plain, picture.icc_profile) or plain.convert("RGB")

@@ -110,8 +110,7 @@ def _draw(axes: Axes, name: str, relative: np.ndarray, top: float) -> None:
             LineCollection(list(drawn.places[edges]), colors="0.8", linewidths=0.3, zorder=0)
         )
     order = np.argsort(relative)  # The likeliest on top.
-    dots = axes.scatter(
-        *drawn.places[order].T, c=relative[order], s=9, cmap="viridis_r", vmin=0, vmax=top
-    )
+    x, y = drawn.places[order].T
+    dots = axes.scatter(x, y, c=relative[order], s=9, cmap="viridis_r", vmin=0, vmax=top)
     axes.set_axis_off()
     axes.figure.colorbar(dots, ax=axes, label="n·p", shrink=0.7)

@@ -64,7 +64,12 @@ def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> F
     claims = [
         Claim("n, m, k", "190,816, 28,622, 9,541", ", ".join(f"{size:,}" for size in sizes), None),
         *claims,
-        Claim("SNR of p̃ over uniform", "+0.66 dB", f"{lead:+.2f} dB", lead > 0),
+        Claim(
+            "SNR of p̃ against uniform",
+            "0.66 dB ahead",
+            f"{abs(lead):.2f} dB {'ahead' if lead > 0 else 'behind'}",
+            lead > 0,
+        ),
         Claim("patches kept by p̃ over uniform", "0.54", f"{ratio:.2f}", abs(ratio - 0.54) < 0.15),
     ]
     files["heatmap.png"] = heatmap_png(trial.importance)

@@ -1,5 +1,6 @@
 """The paper's graphs."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -34,7 +35,7 @@ def require_pygsp() -> Any:
         import pygsp
     except ImportError:
         raise InputError(
-            "the paper's graphs come from PyGSP, the 'paper' extra: pip install pygsp"
+            "Minnesota and the bunny come from PyGSP, the 'paper' extra: pip install pygsp"
         ) from None
     return pygsp.graphs
 
@@ -50,12 +51,28 @@ def paper_graph(name: str) -> Drawn:
         weights = sparse.coo_array((np.ones(1022), (nodes[1:], (nodes[1:] - 1) // 2)), (1023, 1023))
         depth = np.floor(np.log2(nodes + 1))
         return Drawn(Graph(weights + weights.T), np.c_[(nodes + 1.5) / 2**depth - 1, -depth / 12])
-    graphs = require_pygsp()
     if name in COMMUNITIES:
-        peer = graphs.Community(1000, Nc=10, min_comm=1, comm_sizes=COMMUNITIES[name], seed=0)
-    else:
-        peer = {"Minnesota": graphs.Minnesota, "bunny": graphs.Bunny}[name]()
+        return _communities(COMMUNITIES[name])
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # PyGSP's, from SciPy.
+        peer = getattr(require_pygsp(), name.title())()
     return Drawn(Graph(peer), peer.coords[:, :2])
+
+
+def _communities(sizes: list[int]) -> Drawn:
+    """Join two nodes with probability 0.7 within a community, and 1/n otherwise.
+
+    The paper gives the sizes but not the generator's settings. PyGSP's defaults leave some nodes
+    so loosely tied that they, and not the communities, take the first ten eigenvectors.
+    """
+    rng, n = np.random.default_rng(0), sum(sizes)
+    community = np.repeat(np.arange(len(sizes)), sizes)
+    chances = np.where(community[:, None] == community, 0.7, 1 / n)
+    upper = np.triu(rng.random((n, n)) < chances, 1)
+    radii = np.sqrt(np.repeat(sizes, sizes) * rng.random(n) / n) * 0.8
+    places = np.exp(2j * np.pi * community / len(sizes)) + radii * np.exp(
+        2j * np.pi * rng.random(n)
+    )
+    return Drawn(Graph(upper | upper.T), np.c_[places.real, places.imag])
 
 
 def paper_estimate(

@@ -13,6 +13,7 @@ from patchsample.paper.graphs import COMMUNITIES, paper_estimate, paper_graph
 from patchsample.report.plotting import figure_png, new_figure
 from patchsample.spreadsheet import csv_bytes
 
+PAPER_TRIALS, QUICK_TRIALS = 500, 50
 _THRESHOLD = 0.995
 _COLOURS = {"uniform": "black", "optimal": "tab:red", "estimated": "tab:blue"}
 _FEW = (10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 125, 150, 200)
@@ -71,7 +72,7 @@ def measure(
 
 def run(quick: bool, rng: np.random.Generator, progress: Progress) -> Findings:
     """Return the paper's two figures of probabilities."""
-    trials = 40 if quick else 500
+    trials = QUICK_TRIALS if quick else PAPER_TRIALS
     found = {
         case: measure(*case, samples, trials, rng, report)
         for (case, samples), report in zip(

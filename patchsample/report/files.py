@@ -56,6 +56,9 @@ def _pictures_and_page(record: Record, progress: Progress) -> dict[str, bytes]:
         job[1](1)
         return made
 
-    jobs = [page, *(partial(png, *item) for item in full_size.items())]
+    jobs: list[Callable[[], dict[str, bytes]]] = [
+        page,
+        *(partial(png, *item) for item in full_size.items()),
+    ]
     made = thread_map(do, zip(jobs, parts(progress, len(jobs)), strict=True))
     return {name: data for files in made for name, data in files.items()}

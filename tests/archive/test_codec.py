@@ -1,0 +1,169 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import fft
+
+import patchsample as ps
+from patchsample.archive import matching, partition, pyramid, quantizer, transform
+from patchsample.archive.decoder import decode
+from patchsample.archive.describe import describe
+from patchsample.archive.encoder import Encoder
+from patchsample.image.picture import Picture
+from tests.archive import reference
+from tests.helpers import encoded, photo, psnr, screenshot
+
+VERSION_1 = sorted((Path(__file__).parent / "version1").glob("*.psz"))
+
+
+def encode(pixels, step, **options):
+    grid = (-(-pixels.shape[0] // 8), -(-pixels.shape[1] // 8))
+    kept = np.random.default_rng(0).random(grid) < 0.2
+    return Encoder(Picture(pixels), kept, {}, **options).encode(step)
+
+
+def random_tiling(rng, rows=9, columns=14):
+    tried = partition.survey(np.zeros((1, 8 * rows, 8 * columns), np.float32), 1)
+    sizes = {shape: rows * columns / cost.size for shape, cost in tried.items()}
+    return partition.choose(
+        {s: sizes[s] ** 0.7 * rng.random(cost.shape) for s, cost in tried.items()}
+    )
+
+
+@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
+def test_version_1_files_keep_their_pixels(path):
+    expected, image = Image.open(path.with_suffix(".png")), ps.decompress(path)
+    assert image.mode == expected.mode
+    assert np.abs(np.asarray(image, int) - np.asarray(expected)).max() <= 1
+    for key in ("icc_profile", "exif", "gamma"):
+        assert image.info.get(key) == expected.info.get(key)
+
+
+@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
+def test_the_specification_is_enough_to_decode(path):
+    expected = np.atleast_3d(Image.open(path.with_suffix(".png")))
+    assert np.abs(reference.decode(path.read_bytes()).astype(int) - expected).max() <= 1
+
+
+def test_the_stored_files_cover_the_format():
+    infos = [describe(path.read_bytes()) for path in VERSION_1]
+    assert {info["mode"] for info in infos} == {"L", "LA", "RGB", "RGBA"}
+    assert all(any(info["sections"][name] for info in infos) for name in infos[0]["sections"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_transform_is_orthonormal_for_any_tiling(seed):
+    rng = np.random.default_rng(seed)
+    planes, shapes = rng.standard_normal((3, 72, 112), np.float32), random_tiling(rng)
+    assert len(np.unique(shapes)) >= 8
+    coefficients = transform.forward(planes, shapes)
+    assert np.linalg.norm(coefficients) == pytest.approx(np.linalg.norm(planes), rel=1e-5)
+    np.testing.assert_allclose(transform.backward(coefficients, shapes), planes, atol=1e-5)
+
+
+def test_plain_blocks_match_scipys_dct_and_their_cost_its_formula():
+    planes = np.random.default_rng(0).standard_normal((1, 8, 8), np.float32) * 20
+    expected = fft.dctn(planes[0], norm="ortho").ravel()
+    shapes = np.full((1, 1), transform.PLAIN, np.uint8)
+    np.testing.assert_allclose(transform.forward(planes, shapes).ravel(), expected, atol=1e-4)
+    cost = np.log2(1 + (expected[1:] / 5) ** 2).sum()
+    assert cost - 63 * 0.09 < transform.block_costs(planes, transform.PLAIN, 5.0)[0, 0] <= cost
+
+
+def test_trellis_beats_a_plain_quantiser_of_the_same_step():
+    values = np.random.default_rng(0).uniform(-50, 50, (8, 8, 3, 64)).astype(np.float32)
+    error = (quantizer.dequantize(quantizer.quantize(values, 1.0), 1.0) - values)[..., 1:]
+    assert 10 * np.log10((1 / 12) / np.mean(error**2)) > 0.7
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_entropy_coding_is_lossless(seed):
+    rng = np.random.default_rng(seed)
+    shape = (9, 14, [1, 3][seed % 2], 64)
+    levels = (rng.standard_cauchy(shape) * 10.0 ** rng.integers(-3, 3, (*shape[:3], 1))).clip(
+        -1e9, 1e9
+    )
+    levels[..., 0] = 0
+    layer = pyramid.Layer(random_tiling(rng), levels.astype(np.int32))
+    streams, _ = pyramid.write([layer], 4)
+    (decoded,) = pyramid.read(streams, [(9, 14)], shape[2], 4)
+    np.testing.assert_array_equal(decoded.shapes, layer.shapes)
+    np.testing.assert_array_equal(decoded.levels, levels.astype(np.int32))
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 70), (70, 1), (7, 9), (65, 33), (2, 40_000)])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_any_size_comes_back_and_a_fine_step_loses_nothing(size, channels):
+    pixels = np.random.default_rng(0).integers(0, 256, (*size, channels), np.uint8)
+    np.testing.assert_array_equal(decode(encode(pixels, 0.125)).pixels, pixels)
+
+
+@pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (200, 17, 90)])
+def test_a_flat_picture_is_exact_and_tiny(colour):
+    pixels = np.full((300, 500, 3), colour, np.uint8)
+    data = encode(pixels, 60)
+    np.testing.assert_array_equal(decode(data).pixels, pixels)
+    assert len(data) < 150
+
+
+def test_it_beats_jpeg_at_equal_bytes():
+    pixels = np.asarray(Image.open("images/picos-small.jpg").reduce(2))
+    jpeg = encoded(pixels, "JPEG", quality=50, optimize=True)
+    ours = ps.compress(pixels, archive_only=True, target_size=len(jpeg)).archive
+    assert psnr(pixels, ps.decompress(ours)) > psnr(pixels, Image.open(io.BytesIO(jpeg))) + 2
+
+
+@pytest.mark.parametrize("window", [4096, 4])
+def test_links_pay_where_content_repeats(window, monkeypatch):
+    monkeypatch.setattr(matching, "_WINDOW", window)
+    pixels = screenshot(256, 256)
+    linked, alone = encode(pixels, 20), encode(pixels, 20, links=False)
+    assert describe(linked)["sections"]["links"] > 0 == describe(alone)["sections"]["links"]
+    assert len(linked) < 0.6 * len(alone)
+    assert psnr(pixels, decode(linked).pixels) > psnr(pixels, decode(alone).pixels) - 1
+
+
+def test_bytes_and_pixels_ignore_the_thread_count(monkeypatch):
+    monkeypatch.setattr(pyramid, "_PATCHES_PER_BAND", 500)
+    results = []
+    for threads in "13":
+        monkeypatch.setenv("PATCHSAMPLE_THREADS", threads)
+        data = encode(photo(400, 300), 15)
+        results.append((data, decode(data).pixels.tobytes()))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_targets_are_met(seed):
+    rng = np.random.default_rng(seed)
+    pixels = screenshot() if seed == 0 else photo(seed=seed)
+    size, level = int(rng.integers(500, 1000 if seed == 0 else 6000)), rng.uniform(28, 46)
+    assert (
+        0.97 * size <= len(ps.compress(pixels, archive_only=True, target_size=size).archive) <= size
+    )
+    archive = ps.compress(pixels, archive_only=True, target_psnr=level).archive
+    assert level <= psnr(pixels, ps.decompress(archive)) <= level + 0.2
+
+
+def test_targets_that_cannot_be_met_are_said_so():
+    with pytest.raises(ps.InputError, match="20 bytes cannot be met: the smallest"):
+        ps.compress(photo(), archive_only=True, target_size=20)
+    for target in ({"target_size": "1MB"}, {"target_psnr": 3}, {"target_psnr": 200}):
+        assert (
+            "cannot be met within" in ps.compress(photo(), archive_only=True, **target).warnings[0]
+        )
+
+
+def test_pillow_opens_and_saves_archives(tmp_path):
+    ps.register_pillow()
+    image, exif = Image.fromarray(photo()).convert("RGBA"), Image.Exif()
+    exif[271] = "Maker"
+    image.save(tmp_path / "a.psz", quality=90, exif=exif)
+    with Image.open(tmp_path / "a.psz") as opened:
+        assert (opened.format, opened.mode, opened.getexif()[271]) == ("PSZ", "RGBA", "Maker")
+        assert opened.tobytes() == ps.decompress(tmp_path / "a.psz").tobytes()
+        assert psnr(image, opened) > 42
+    with pytest.raises(OSError, match="damaged"):
+        Image.open(io.BytesIO((tmp_path / "a.psz").read_bytes()[:-9]))
