@@ -16,6 +16,7 @@ from patchsample.record import Archived
 from patchsample.settings import DEFAULT_QUALITY, Settings
 from patchsample.stages import Stages
 
+_LINEAR_GAMMA = 60_000  # In a gAMA chunk, where a usual picture has 45,455.
 _RECORDED = (
     "rate",
     "sampling",
@@ -58,6 +59,11 @@ def make_encoder(
     return Encoder(picture, kept[np.ix_(*centres)], recorded, links=links)
 
 
+def _default_quality(picture: Picture) -> float:
+    """A viewer stretches the shadows of a PNG in linear light, and every error there with them."""
+    return 100 if int.from_bytes(picture.png_gamma) > _LINEAR_GAMMA else DEFAULT_QUALITY
+
+
 def _encode(
     picture: Picture, kept: np.ndarray, settings: Settings, progress: Progress
 ) -> tuple[bytes, list[str]]:
@@ -69,6 +75,6 @@ def _encode(
         return targets.encode_to_psnr(
             make_encoder(picture, kept, settings), settings.target_psnr, progress
         )
-    quality = settings.quality or DEFAULT_QUALITY
+    quality = settings.quality or _default_quality(picture)
     encoder = make_encoder(picture, kept, replace(settings, quality=quality))
     return encoder.encode(step_for(quality), progress), []

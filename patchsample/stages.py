@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import RLock
@@ -29,7 +29,7 @@ class Stages:
         with ExitStack() as stack:
             bar = stack.enter_context(progress_bar(show, desc=name, total=100, bar_format=_BAR))
             if self.announce:
-                stack.enter_context(announcing_compilation())
+                stack.enter_context(on_first_compilation(_announce))
 
             def advance(share: float) -> None:
                 if show:
@@ -62,18 +62,21 @@ _Bar.set_lock(RLock())
 
 
 @contextmanager
-def announcing_compilation() -> Iterator[None]:
-    """Say once, before numba first compiles something, why there will be a wait."""
+def on_first_compilation(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` once, if numba is about to compile something that its cache lacks."""
     from numba.core import event
 
-    class Announcer(event.Listener):
+    pending = [action]
+
+    class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            _announce()
+            while pending:
+                pending.pop()()
 
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", Listener()):
         yield
 
 

@@ -148,3 +148,10 @@ def test_the_seed_decides_the_files(tmp_path):
 def test_bad_settings_are_refused_by_name(options):
     with pytest.raises(ps.InputError, match=next(iter(options)).replace("_", " ")):
         ps.compress(photo(), **options)
+
+
+def test_the_shadows_of_a_linear_png_look_the_same():
+    image = Image.fromarray(photo() // 16)
+    image.info["gamma"] = 1.0
+    decoded = ps.decompress(ps.compress(image, archive_only=True).archive)
+    assert psnr(*(255 * (np.asarray(x) / 255) ** (1 / 2.2) for x in (image, decoded))) > 45

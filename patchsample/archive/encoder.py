@@ -14,7 +14,7 @@ from patchsample.core.progress import Progress, silent
 from patchsample.errors import InputError
 from patchsample.image.picture import Picture
 
-_QUALITIES, _STEPS = (1, 25, 50, 75, 90, 100), (300, 90, 45, 20, 8, 1)
+_QUALITIES, _STEPS = (1, 25, 50, 75, 90, 97, 100), (300, 90, 45, 20, 8, 2.5, 0.4)
 
 
 def step_for(quality: float) -> float:

@@ -6,13 +6,14 @@ transformed on eight other grids, small coefficients are dropped, and the result
 
 import numpy as np
 
-from patchsample.archive.transform import BASES, multiply
+from patchsample.archive.transform import dct_matrix, multiply
 from patchsample.core.parallel import over_rows
 from patchsample.core.simd import keep_above, kernel, load, magnitude, splat, store, total
 
 UNIT = 128  # Thresholds are in this many parts of a step, and strengths in parts of 1.
 _THRESHOLDS = (30, 42, 60)
 _STRIP = 64
+_DCT_AND_INVERSE = np.array([dct_matrix(8), dct_matrix(8).T], np.float32).ravel()
 _FIT_PIXELS = 400_000
 
 
@@ -45,13 +46,13 @@ def _squared_error(start: int, stop: int, plane: np.ndarray, original: np.ndarra
 def _change(plane: np.ndarray, threshold: float, strength: float) -> np.ndarray:
     """Return strength·(average − plane)."""
     change = np.empty_like(plane)
-    dct = np.ascontiguousarray(BASES[[1, 5], :64])
 
     def run(start: int, stop: int) -> None:
         rows = np.arange(start - 8, stop + 8).clip(0, len(plane) - 1)
         strip = np.pad(plane[rows], ((0, 0), (8, 8)), mode="edge")
         sums, weights = np.zeros_like(strip), np.zeros_like(strip)
-        _add_grids(strip, threshold, dct, np.empty((2, 64), np.float32), sums, weights)
+        scratch = np.empty(128, np.float32)
+        _add_grids(strip.ravel(), threshold, _DCT_AND_INVERSE, scratch, sums, weights)
         own = np.divide(sums[8:-8, 8:-8], weights[8:-8, 8:-8], out=change[start:stop])
         own -= plane[start:stop]
         own *= strength
@@ -69,7 +70,8 @@ def _add_grids(
     sums: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    height, width = strip.shape
+    """Add each window of the flat `strip`, thresholded, to `sums`, and its weight to `weights`."""
+    height, width = sums.shape
     eight = np.int64(8)
     first, second, size = (np.int64(0), eight), (np.int64(64), eight), (eight, eight, eight)
     limit = splat(threshold, load(scratch, 0, 16))
@@ -78,13 +80,13 @@ def _add_grids(
             corner = top * width + left
             multiply(dct, first, strip, (corner, width), scratch, second, size)
             multiply(scratch, second, dct, second, scratch, first, size)
-            mean, scratch[0, 0] = scratch[0, 0], 0
+            mean, scratch[0] = scratch[0], 0
             kept = splat(0, limit)
             for at in range(0, 64, 16):
                 values = load(scratch, at, 16)
                 store(scratch, at, keep_above(values, magnitude(values), limit))
                 kept += keep_above(splat(1, limit), magnitude(values), limit)
-            scratch[0, 0] = mean
+            scratch[0] = mean
             multiply(dct, second, scratch, first, scratch, second, size)
             multiply(scratch, second, dct, first, scratch, first, size)
             weight = 1 / (1 + total(kept))  # A sparse block explains its pixels better.

@@ -36,12 +36,12 @@ def basis(side: int) -> np.ndarray:
 
 
 def _table(matrices: list[np.ndarray]) -> np.ndarray:
-    """Return each matrix, then each transpose, as a flat row."""
+    """Return each matrix, then each transpose, end to end in slots of one size."""
     rows = [m.ravel() for m in matrices] + [m.T.ravel() for m in matrices]
-    return np.array([np.pad(row, (0, _TABLE - len(row))) for row in rows], np.float32)
+    return np.concatenate([np.pad(row, (0, _TABLE - len(row))) for row in rows], dtype=np.float32)
 
 
-BASES = _table([basis(side) for side in SIDES])
+_BASES = _table([basis(side) for side in SIDES])
 
 
 def forward(planes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -84,9 +84,12 @@ def block_costs(planes: np.ndarray, shape: int, knee: float) -> np.ndarray:
     return costs
 
 
-def _run(function: Callable[..., None], rows: int, *arguments: object) -> None:
+def _run(function: Callable[..., None], rows: int, planes: np.ndarray, *arguments: object) -> None:
+    """Kernels get the planes flat, with their shape, so that `multiply` is compiled only once."""
+
     def run(start: int, stop: int) -> None:
-        function(start, stop, BASES, np.zeros(2 * _TABLE, np.float32), *arguments)
+        scratch = np.zeros(2 * _TABLE, np.float32)
+        function(start, stop, _BASES, scratch, planes.ravel(), planes.shape, *arguments)
 
     over_rows(run, rows, rows=16)
 
@@ -131,12 +134,12 @@ def _extent(shape: int) -> tuple[int, int]:
 
 @helper
 def _analyse(
-    bases: np.ndarray, scratch: np.ndarray, planes: np.ndarray, corner: int, shape: int
+    bases: np.ndarray, scratch: np.ndarray, planes: np.ndarray, pixels: tuple[int, int], shape: int
 ) -> None:
     """Leave the coefficients of one block at the start of `scratch`."""
     high, wide = _extent(shape)
     down, across = ((shape >> 2) * _TABLE, high), ((4 + (shape & 3)) * _TABLE, wide)
-    middle, pixels = (np.int64(_TABLE), wide), (corner, planes.shape[2])
+    middle = (np.int64(_TABLE), wide)
     multiply(bases, down, planes, pixels, scratch, middle, (high, high, wide))
     multiply(scratch, middle, bases, across, scratch, (np.int64(0), wide), (high, wide, wide))
 
@@ -148,11 +151,12 @@ def _transform(
     bases: np.ndarray,
     scratch: np.ndarray,
     planes: np.ndarray,
+    size: tuple[int, int, int],
     shapes: np.ndarray,
     coefficients: np.ndarray,
     inverse: bool,
 ) -> None:
-    channels, height, width = planes.shape
+    channels, height, width = size
     for row in range(start, stop):
         for column in range(shapes.shape[1]):
             shape = np.int64(shapes[row, column])
@@ -162,7 +166,7 @@ def _transform(
             for channel in range(channels):
                 corner = (channel * height + 8 * row) * width + 8 * column
                 if not inverse:
-                    _analyse(bases, scratch, planes, corner, shape)
+                    _analyse(bases, scratch, planes, (corner, width), shape)
                 for y in range(high):
                     for x in range(wide // 8):
                         patch = (row + y // 8) * shapes.shape[1] + column + x
@@ -186,18 +190,19 @@ def _costs(
     bases: np.ndarray,
     scratch: np.ndarray,
     planes: np.ndarray,
+    size: tuple[int, int, int],
     shape: int,
     scale: float,
     costs: np.ndarray,
 ) -> None:
-    channels, height, width = planes.shape
+    channels, height, width = size
     high, wide = _extent(shape)
     for row in range(start, stop):
         for column in range(costs.shape[1]):
             cost = splat(0, load(scratch, 0, 16))
             for channel in range(channels):
                 corner = (channel * height + high * row) * width + wide * column
-                _analyse(bases, scratch, planes, corner, shape)
+                _analyse(bases, scratch, planes, (corner, width), shape)
                 for y in range(0, high, 8):
                     for x in range(0, wide, 8):
                         scratch[y * wide + x] = 0  # The means are coded apart.

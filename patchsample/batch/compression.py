@@ -150,7 +150,8 @@ class Batch:
             yield from run_on_processes(tasks, min(jobs, len(waiting)), announce=not options.quiet)
         else:
             yield from (
-                (number, perform(task, Stages(not options.quiet))) for number, task in tasks
+                (number, perform(task, Stages(not options.quiet), alone=True))
+                for number, task in tasks
             )
 
     def _store(self, number: int, answer: dict[str, bytes]) -> Done | str:

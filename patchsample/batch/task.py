@@ -1,5 +1,6 @@
 """The work for one picture. Bytes go in and bytes come out, so a worker needs no shared disk."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from patchsample import __version__, storage
@@ -23,8 +24,11 @@ class Task:
     version: str = __version__
 
 
-def perform(task: Task, stages: Stages | None = None) -> Answer:
-    """Do a task. No error escapes, so one bad picture cannot stop the others."""
+def perform(task: Task, stages: Stages | None = None, *, alone: bool = False) -> Answer:
+    """Do a task. No error escapes, so one bad picture cannot stop the others.
+
+    `alone` says that no other task needs the machine's cores.
+    """
     stages = stages or Stages()
     try:
         if task.version != __version__:
@@ -34,9 +38,11 @@ def perform(task: Task, stages: Stages | None = None) -> Answer:
         with stages("read", quietly=True):
             picture = decode_picture(task.data, task.max_megapixels)
 
+        from patchsample.archive.warmup import compiling_ahead
         from patchsample.pipeline import run
         from patchsample.report.files import render
 
-        return render(run(picture, task.source, task.settings, stages), stages)
+        with compiling_ahead() if alone and not task.settings.no_archive else nullcontext():
+            return render(run(picture, task.source, task.settings, stages), stages)
     except Exception as error:
         return storage.cause(error)

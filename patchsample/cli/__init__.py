@@ -1,5 +1,7 @@
 """The command line. Each command imports its work when it runs, so that --help is instant."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -33,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Any file name, on any terminal.
+    atexit.register(gc.freeze)  # Collecting numba's many objects would only delay the exit.
     try:
         status = patchsample.main(arguments, "patchsample", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:

@@ -15,13 +15,13 @@ import numpy as np
 from patchsample.core.ordering import leading_coordinates, similarity_order
 from patchsample.core.parallel import over_rows
 from patchsample.core.progress import Progress
-from patchsample.core.simd import helper, kernel, load, splat, squared_gaps, total
+from patchsample.core.simd import kernel, load, splat, squared_gaps, subroutine, total
 
 MAX_DIMENSIONS = 2**31 // 255**2  # Squared distances are summed in int32.
-_CHUNK = 32
+_CHUNK = 64
 _MAX_ROUNDS = 8
-_SETTLED = 0.03  # Stop once a round replaces a smaller share of the neighbours than this.
-_SEEN = 1 << 14
+_SETTLED = 0.05  # Stop once a round replaces a smaller share of the neighbours than this.
+_SEEN = 4096
 _FAR = 2**31 - 1
 
 
@@ -39,55 +39,67 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
     fresh = np.zeros((n, width), np.bool_)
     lists = (nearest, distances, fresh)
 
-    def improve(start: int, stop: int, contacts: np.ndarray, counts: np.ndarray) -> None:
-        seen, queue = np.full(_SEEN, -1), np.empty(contacts.shape[1] ** 2 + 1, np.int32)
-        _improve(start, stop, points, contacts, counts, seen, queue, *lists)
+    room = width * 3 // 2
+
+    def try_window(start: int, stop: int, order: np.ndarray) -> None:
+        _try_window(start, stop, points, order, np.empty((2, 2 * width), np.uint32), *lists)
+
+    def improve(start: int, stop: int) -> None:
+        scratch = np.empty(_SEEN, np.uint32), np.empty((2, room**2 + 1), np.uint32)
+        _improve(start, stop, points, contacts, counts, *scratch, *lists)
 
     # A second order, blind to the main axis, joins points that the first one cut apart.
     coordinates = leading_coordinates(points)
     coordinates[:, 0] *= 0.25
     for order in (np.arange(n), similarity_order(coordinates)):
-        over_rows(_try_window, n, points, order, 2 * width, *lists)
-    contacts, counts = np.empty((n, 2 * width), np.int32), np.empty((n, 2), np.int32)
+        over_rows(try_window, n, order)
+    contacts, counts = np.empty((n, room), np.uint32), np.empty((n, 2), np.uint32)
     for finished in range(_MAX_ROUNDS):
         progress(1 - 0.6 ** (finished + 1))
         counts[:] = 0
         _list_contacts(nearest, fresh, contacts, counts)
         fresh[:] = False
-        over_rows(improve, n, contacts, counts, rows=4096)
+        over_rows(improve, n, rows=4096)
         if np.count_nonzero(fresh) < _SETTLED * fresh.size:
             break
     return nearest[:, :k], distances[:, :k]
 
 
-@helper
+@subroutine
 def _offer(
     points: np.ndarray,
     i: int,
-    j: int,
+    queue: np.ndarray,
+    count: int,
     nearest: np.ndarray,
     distances: np.ndarray,
     fresh: np.ndarray,
 ) -> None:
-    """Insert j into the sorted list of i, if it is near enough and not there yet."""
+    """Insert into the sorted list of i those of `queue[0, :count]` that are near enough and new."""
     size, last = points.shape[1], nearest.shape[1] - 1
-    gaps = splat(0, load(distances, 0, 16))
-    for at in range(0, size, _CHUNK):
-        gaps += squared_gaps(
-            load(points, i * size + at, _CHUNK), load(points, j * size + at, _CHUNK)
-        )
-    distance = total(gaps)
-    if distance >= distances[i, last]:
-        return
-    place = last
-    while place > 0 and distances[i, place - 1] >= distance:
-        place -= 1
-        if nearest[i, place] == j and distances[i, place] == distance:
-            return
-    for at in range(last, place, -1):
-        nearest[i, at], distances[i, at] = nearest[i, at - 1], distances[i, at - 1]
-        fresh[i, at] = fresh[i, at - 1]
-    nearest[i, place], distances[i, place], fresh[i, place] = j, distance, True
+    near = np.uint64(0)
+    for candidate in range(count):  # No branch on a distance, so that the loads overlap.
+        j = queue[0, candidate]
+        gaps = splat(0, squared_gaps(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
+        for at in range(0, size, _CHUNK):
+            mine = load(points, i * size + at, _CHUNK)
+            gaps += squared_gaps(mine, load(points, j * size + at, _CHUNK))
+        queue[0, near], queue[1, near] = j, total(gaps)
+        near += np.uint64(total(gaps) < distances[i, last])
+
+    for candidate in range(near):
+        j, distance = queue[0, candidate], np.int32(queue[1, candidate])
+        place = known = 0
+        for rank in range(last + 1):
+            place += distances[i, rank] <= distance
+            known += (nearest[i, rank] == j) & (distances[i, rank] == distance)
+        if known or place > last:
+            continue
+        for at in range(last, place, -1):
+            to, source = np.uint64(at), np.uint64(at - 1)
+            nearest[i, to], distances[i, to] = nearest[i, source], distances[i, source]
+            fresh[i, to] = fresh[i, source]
+        nearest[i, place], distances[i, place], fresh[i, place] = j, distance, True
 
 
 @kernel
@@ -96,18 +108,20 @@ def _try_window(
     stop: int,
     points: np.ndarray,
     order: np.ndarray,
-    reach: int,
+    queue: np.ndarray,
     nearest: np.ndarray,
     distances: np.ndarray,
     fresh: np.ndarray,
 ) -> None:
     """Offer each point the points around it in `order`."""
     for at in range(start, stop):
-        for gap in range(1, reach + 1):
-            if at >= gap:
-                _offer(points, order[at], order[at - gap], nearest, distances, fresh)
-            if at + gap < len(order):
-                _offer(points, order[at], order[at + gap], nearest, distances, fresh)
+        count = 0
+        for gap in range(1, queue.shape[1] // 2 + 1):
+            for other in (at - gap, at + gap):
+                if 0 <= other < len(order):
+                    queue[0, count] = order[other]
+                    count += 1
+        _offer(points, order[at], queue, count, nearest, distances, fresh)
 
 
 @kernel
@@ -147,22 +161,23 @@ def _improve(
     fresh: np.ndarray,
 ) -> None:
     """Offer each point its contacts' contacts, unless both steps were known a round ago."""
-    room = contacts.shape[1]
+    room, mask = contacts.shape[1], np.uint32(_SEEN - 1)
     for i in range(start, stop):
         # `seen` is a lossy hash set: a collision only costs a repeated distance.
-        stamp, queued = i << 32, 0
+        for at in range(_SEEN):
+            seen[at] = i
         for rank in range(nearest.shape[1]):
-            seen[nearest[i, rank] % _SEEN] = stamp + nearest[i, rank]
+            seen[nearest[i, rank] & mask] = nearest[i, rank]
+        queued = np.uint64(0)
         for slot in range(room):
             is_fresh = slot < counts[i, 0]
             if not is_fresh and slot < room - counts[i, 1]:
                 continue
             contact = contacts[i, slot]
-            n_fresh = counts[contact, 0]
-            for at in range(n_fresh + (counts[contact, 1] if is_fresh else 0)):
-                j = contacts[contact, at if at < n_fresh else room - 1 - (at - n_fresh)]
-                queue[queued] = j
-                queued += (seen[j & (_SEEN - 1)] != stamp + j) & (j != i)
-                seen[j & (_SEEN - 1)] = stamp + j
-        for at in range(queued):
-            _offer(points, i, np.int64(queue[at]), nearest, distances, fresh)
+            old = room - counts[contact, 1] if is_fresh else room
+            for first, end in ((np.int64(0), np.int64(counts[contact, 0])), (old, room)):
+                for at in range(first, end):
+                    queue[0, queued] = j = contacts[contact, np.uint64(at)]
+                    queued += np.uint64((seen[j & mask] != j) & (j != i))
+                    seen[j & mask] = j
+        _offer(points, i, queue, np.int64(queued), nearest, distances, fresh)

@@ -6,9 +6,10 @@ one vector, and in float32 one cache line. Sums over rows are returned for each 
 
 import numpy as np
 
-from patchsample.core.simd import kernel, load, splat, store, widen
+from patchsample.core.simd import kernel, load, prefetch, splat, store, widen
 
 WIDTH = 16
+_AHEAD = 48  # How many edges early a neighbour's row is asked for.
 
 
 @kernel
@@ -35,7 +36,9 @@ def product(
     for i in range(start, stop):
         here = load(x, i * WIDTH, WIDTH)
         row = excess[i] * here
+        ahead = np.uint32(_AHEAD if indptr[i + 1] + _AHEAD <= len(indices) else 0)
         for edge in range(indptr[i], indptr[i + 1]):
+            prefetch(x, indices[edge + ahead] * WIDTH)
             row += weights[edge] * (here - load(x, indices[edge] * WIDTH, WIDTH))
         row = a * row + b * here + c * load(out, i * WIDTH, WIDTH)
         row += d * load(extra, i * WIDTH, WIDTH)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from threading import Lock
+from threading import Lock, Semaphore
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -38,9 +38,12 @@ def thread_count() -> int:
 
 
 @cache
-def _pool(process: int, size: int) -> ThreadPoolExecutor:
-    # One for each process: a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(size, thread_name_prefix="patchsample")
+def _pool(process: int, size: int) -> tuple[ThreadPoolExecutor, Semaphore]:
+    """Return helper threads, and a count of the idle ones.
+
+    Each process has its own, as a forked child inherits the pool but not its threads.
+    """
+    return ThreadPoolExecutor(size, thread_name_prefix="patchsample"), Semaphore(size)
 
 
 def thread_map(
@@ -64,8 +67,12 @@ def thread_map(
                 pass
 
     threads = thread_count()
-    extra = min(threads, len(tasks), at_once or threads) - 1
-    helpers = [_pool(os.getpid(), threads - 1).submit(work) for _ in range(extra)]
+    helpers = []
+    for _ in range(min(threads, len(tasks), at_once or threads) - 1):
+        pool, idle = _pool(os.getpid(), threads - 1)
+        if idle.acquire(blocking=False):  # Work left in the pool's queue would hold on to its data.
+            helpers.append(pool.submit(work))
+            helpers[-1].add_done_callback(lambda _, idle=idle: idle.release())  # type: ignore[misc]
     work()
     for helper in helpers:
         if not helper.cancel():

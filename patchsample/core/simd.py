@@ -103,6 +103,22 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start bringing `array.flat[offset]` into the cache."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        target, number = (
+            _pointer(context, builder, array, values[0], values[1], ir.IntType(8)),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [target.type, number, number, number])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [target.type], kind)
+        builder.call(hint, [target, number(0), number(3), number(1)])  # To read, keep, as data.
+
+    return types.void(array, types.intp), build
+
+
+@intrinsic
 def splat(typing: Any, value: Any, like: Any) -> Any:
     """Return a vector of the same type as `like`, with `value` in every lane."""
 

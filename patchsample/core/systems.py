@@ -84,7 +84,7 @@ def solve_iteratively(
     progress: Progress,
 ) -> Outcome:
     """Run conjugate gradients on `z`: t on the nodes with weight, a first guess on the others."""
-    order = graph._order
+    order, position = graph._order, np.argsort(graph._order)
     if g.degree() <= 1:
         multiply, preconditioner, pull, unit = _first_degree(graph, weight, g, tolerance)
         strictness = 1.0
@@ -97,12 +97,12 @@ def solve_iteratively(
 
     def solve(task: tuple[slice, Progress]) -> Outcome:
         columns, report = task
-        x = new_block(len(z), dtype, z[order, columns])
+        x = new_block(len(z), dtype, z[:, columns].take(order, axis=0))
         x /= unit
         limits = (tolerance * strictness, max_iterations)
         outcome = conjugate_gradients(multiply, preconditioner, pull * x, x, *limits, report)
         x *= unit
-        z[order, columns] = x[:, : columns.stop - columns.start]
+        z[:, columns] = x.take(position, axis=0)[:, : columns.stop - columns.start]
         return outcome
 
     with serial_blas():

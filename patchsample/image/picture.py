@@ -50,9 +50,13 @@ class Picture:
         """Return other pixels with this alpha and colour space, but no EXIF, so no location."""
         return replace(self, pixels=pixels, exif=b"", warnings=())
 
+    def interleaved(self) -> np.ndarray:
+        """Return the pixels, with any alpha as a last channel."""
+        return self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
+
     def to_pil(self) -> Image.Image:
         """Return a Pillow image, with the metadata in its `info`."""
-        planes = self.pixels if self.alpha is None else np.dstack([self.pixels, self.alpha])
+        planes = self.interleaved()
         image = Image.fromarray(planes[..., 0] if planes.shape[2] == 1 else planes)
         metadata = (self.icc_profile, self.exif, self.png_gamma, self.png_chromaticity)
         image.info.update(describe_to_pillow(*metadata))

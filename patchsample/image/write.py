@@ -5,22 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import Image
 
 from patchsample.errors import InputError
 from patchsample.image import profiles
 from patchsample.image.picture import Picture, describe_to_pillow
+from patchsample.image.png import encode_png
 
-_WITH_METADATA = {"JPEG", "PNG", "TIFF", "WEBP", "AVIF"}
-_WITH_ALPHA = {"PNG", "TIFF", "WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}
+_WITH_METADATA = {"JPEG", "TIFF", "WEBP", "AVIF"}
+_WITH_ALPHA = {"TIFF", "WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}
 _COLOUR_ONLY = {"WEBP", "QOI"}
 _NO_GREY_PROFILE = {"WEBP", "AVIF"}
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "PNG": {"compress_level": 1},  # Several times faster than the default, for a tenth more bytes.
     "JPEG": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True, "method": 1},
     "AVIF": {"quality": 90, "subsampling": "4:4:4"},
-    "TIFF": {},
 }
 
 
@@ -36,14 +35,11 @@ def format_for(suffix: str) -> str:
 
 def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple[bytes, list[str]]:
     """Return the bytes of a picture file, and warnings of what the format could not hold."""
+    if kind == "PNG":
+        return encode_png(picture), []
     lost = []
     options = _OPTIONS.get(kind, {}) | options
-    if kind == "PNG":
-        options["pnginfo"] = chunks = PngImagePlugin.PngInfo()
-        for name, content in ((b"gAMA", picture.png_gamma), (b"cHRM", picture.png_chromaticity)):
-            if content:
-                chunks.add(name, content)
-    elif picture.png_gamma or picture.png_chromaticity:
+    if picture.png_gamma or picture.png_chromaticity:
         picture = replace(picture, icc_profile=_profile_from_png(picture))
 
     if picture.icc_profile and (

@@ -1,3 +1,7 @@
+import threading
+import weakref
+
+import numpy as np
 import pytest
 
 from patchsample.core.parallel import over_rows, thread_map
@@ -15,3 +19,20 @@ def test_an_error_on_any_thread_reaches_the_caller(bad, monkeypatch):
     monkeypatch.setenv("PATCHSAMPLE_THREADS", "3")
     with pytest.raises(ZeroDivisionError):
         thread_map(lambda i: 1 / (i - bad), range(4))
+
+
+def test_a_nested_map_holds_on_to_nothing_once_it_returns(monkeypatch):
+    monkeypatch.setenv("PATCHSAMPLE_THREADS", "2")
+    both_busy = threading.Barrier(2, timeout=30)
+
+    def outer(_):
+        both_busy.wait()
+        data = np.zeros(2)
+        watcher = weakref.ref(data)
+        thread_map(data.__getitem__, range(2))
+        del data
+        freed = watcher() is None
+        both_busy.wait()
+        return freed
+
+    assert thread_map(outer, range(2)) == [True, True]

@@ -1,0 +1,39 @@
+"""`make bench`: time and memory, beside peers in the same run."""
+
+import argparse
+import platform
+from pathlib import Path
+
+from benchmarks import algorithms, commands, scale
+from patchsample.core.parallel import thread_count
+from patchsample.paper.emosson import STAND_IN
+
+PARTS = {
+    "compress": commands.whole_process,
+    "archive": commands.archive,
+    "start": commands.starting,
+    "estimate": algorithms.estimate,
+    "decoder": algorithms.decoder,
+    "product": algorithms.product,
+    "folders": scale.folders,
+    "nodes": scale.million_nodes,
+    "mosaic": scale.mosaic,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--photo", type=Path, default=STAND_IN)
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    print(f"{arguments.photo.name}, {thread_count()} threads, {platform.machine()}")
+    print(f"Median (range) of {arguments.repeats} runs, with warm compilation caches")
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments.photo, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
