@@ -12,7 +12,9 @@ _LINK_COST = 36.0  # About 20 bits, in the units of `block_costs`.
 _ROUNDS = 2
 _PROBE = 384
 _WINDOW = 4096
-_WORTHWHILE = 0.003  # The share of the picture's cost that links must promise to save.
+# The share of the picture's cost that links must promise to save. Larger blocks take much of the
+# same saving, and below this a second encoding was measured to gain nothing.
+_WORTHWHILE = 0.015
 
 
 def find_links(

@@ -12,10 +12,11 @@ measures", WWW 2011.
 
 import numpy as np
 
+from patchsample.core.operator import aligned_zeros
 from patchsample.core.ordering import leading_coordinates, similarity_order
 from patchsample.core.parallel import over_rows
 from patchsample.core.progress import Progress
-from patchsample.core.simd import kernel, load, splat, squared_gaps, subroutine, total
+from patchsample.core.simd import kernel, load, prefetch, splat, squared_gaps, subroutine, total
 
 MAX_DIMENSIONS = 2**31 // 255**2  # Squared distances are summed in int32.
 _CHUNK = 64
@@ -32,8 +33,9 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
     keeps the search in cache. A neighbour's neighbours are then tried, round after round.
     """
     n, width = len(points), max(k, 16)
-    if points.shape[1] % _CHUNK:
-        points = np.pad(points, ((0, 0), (0, -points.shape[1] % _CHUNK)))
+    coordinates, given = leading_coordinates(points), points
+    points = aligned_zeros((n, given.shape[1] + -given.shape[1] % _CHUNK), np.uint8)
+    points[:, : given.shape[1]] = given
     nearest = np.zeros((n, width), np.int32)
     distances = np.full((n, width), _FAR, np.int32)
     fresh = np.zeros((n, width), np.bool_)
@@ -49,11 +51,10 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
         _improve(start, stop, points, contacts, counts, *scratch, *lists)
 
     # A second order, blind to the main axis, joins points that the first one cut apart.
-    coordinates = leading_coordinates(points)
     coordinates[:, 0] *= 0.25
     for order in (np.arange(n), similarity_order(coordinates)):
         over_rows(try_window, n, order)
-    contacts, counts = np.empty((n, room), np.uint32), np.empty((n, 2), np.uint32)
+    contacts, counts = np.zeros((n, room), np.uint32), np.empty((n, 2), np.uint32)
     for finished in range(_MAX_ROUNDS):
         progress(1 - 0.6 ** (finished + 1))
         counts[:] = 0
@@ -79,9 +80,10 @@ def _offer(
     size, last = points.shape[1], nearest.shape[1] - 1
     near = np.uint64(0)
     for candidate in range(count):  # No branch on a distance, so that the loads overlap.
-        j = queue[0, candidate]
+        j, soon = queue[0, candidate], queue[0, candidate + 12 if candidate + 12 < count else 0]
         gaps = splat(0, squared_gaps(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
         for at in range(0, size, _CHUNK):
+            prefetch(points, soon * size + at)
             mine = load(points, i * size + at, _CHUNK)
             gaps += squared_gaps(mine, load(points, j * size + at, _CHUNK))
         queue[0, near], queue[1, near] = j, total(gaps)
@@ -169,6 +171,10 @@ def _improve(
         for rank in range(nearest.shape[1]):
             seen[nearest[i, rank] & mask] = nearest[i, rank]
         queued = np.uint64(0)
+        for slot in range(room):
+            prefetch(counts, 2 * contacts[i, slot])
+            prefetch(contacts, room * contacts[i, slot])
+            prefetch(contacts, room * contacts[i, slot] + room - 1)
         for slot in range(room):
             is_fresh = slot < counts[i, 0]
             if not is_fresh and slot < room - counts[i, 1]:

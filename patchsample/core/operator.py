@@ -53,12 +53,17 @@ def column_sums(function: Callable[..., None], n_rows: int, *arguments: np.ndarr
     return sum(others, first)
 
 
-def new_block(n_rows: int, dtype: DTypeLike, columns: np.ndarray | None = None) -> np.ndarray:
-    """Return a block that holds `columns`, then zeros. Its rows start on cache lines."""
-    size = n_rows * WIDTH * np.dtype(dtype).itemsize
+def aligned_zeros(shape: tuple[int, int], dtype: DTypeLike) -> np.ndarray:
+    """Return zeros that start on a cache line, so that a row straddles no more than it must."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
-    block = memory[start : start + size].view(dtype).reshape(n_rows, WIDTH)
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def new_block(n_rows: int, dtype: DTypeLike, columns: np.ndarray | None = None) -> np.ndarray:
+    """Return a block that holds `columns`, then zeros."""
+    block = aligned_zeros((n_rows, WIDTH), dtype)
     if columns is not None:
         block[:, : columns.shape[1]] = columns
     return block

@@ -67,7 +67,8 @@ def read_samples(path: Path, names: list[str]) -> Samples:
         if PROBABILITY in roles:
             probabilities = columns[roles.index(PROBABILITY)].values()
             if not (valid := (probabilities > 0) & (probabilities <= 1)).all():
-                raise InputError(f"line {lines[valid.argmin()]}: the probability must be in (0, 1]")
+                line = lines[valid.argmin()]
+                raise InputError(f"line {line}: the probability must be above 0, and at most 1")
         values = np.column_stack(
             [_share_repeats(columns[index].values(), drawn) for index in measured]
         )

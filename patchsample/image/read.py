@@ -79,7 +79,7 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
         if kind == "TIFF":
             return _decode_deep_tiff(data, max_megapixels)
         raise
-    check_size(*image.size, max_megapixels)
+    check_size(image.width, image.height, max_megapixels)
     frames = getattr(image, "n_frames", 1)
     notes = [f"only the first of {frames} frames or pages was used"] if frames > 1 else []
     bits = 8

@@ -42,7 +42,8 @@ SPELLINGS = {
     "title and spaces": "Roads from east to west\n" + PLAIN.replace(",", " "),
     "capitals": "Source,TARGET,Weight\n" + BODY,
     "other headings": "town,next town,closeness\n" + BODY,
-    "columns moved": "weight,id,target,source\n.5,a,Zürich,007\n2,b,Genève,Zürich\n1.25,c,007,7\n3e0,d,7,Genève\n",
+    "columns moved": "weight,id,target,source\n.5,a,Zürich,007\n2,b,Genève,Zürich\n"
+    "1.25,c,007,7\n3e0,d,7,Genève\n",
     "both directions": PLAIN + "Zürich,007,0.5\nGenève,Zürich,2\n007,7,1.25\n7,Genève,3\n",
 }
 

@@ -133,7 +133,7 @@ def test_made_profiles_agree_with_littlecms_and_published_values():
 
 
 def cmyk_profile():
-    """A printer on which every ink prints grey, so that the plain formula cannot be mistaken for it."""
+    """A printer on which every ink prints grey, quite unlike the plain formula."""
     corners = b"".join(bytes([255 - 60 * sum(inks), 128, 128]) for inks in np.ndindex(2, 2, 2, 2))
     table = b"mft1" + bytes(4) + bytes([4, 3, 2, 0]) + (65536 * np.eye(3)).astype(">i4").tobytes()
     table += bytes(range(256)) * 4 + corners + bytes(range(256)) * 3
