@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patchsample.comparison.codecs import Point
+from patchsample.comparison.codecs import OURS, Point
 from patchsample.image.metrics import patch_errors
 from patchsample.report import wording
 from patchsample.report.plotting import figure_png, new_figure
@@ -21,7 +21,12 @@ def rate_distortion(
     for column, axes in enumerate(figure.subplots(1, 2), 1):
         for (name, curve), marker in zip(curves.items(), "os^Dv<>P", strict=False):
             axes.plot(
-                curve[0], curve[column], marker=marker, markersize=4, linewidth=1.2, label=name
+                curve[0],
+                curve[column],
+                marker=marker,
+                markersize=4,
+                linewidth=3.5 if name == OURS else 1.2,
+                label=name,
             )
         axes.set(xlabel="bits a pixel", ylabel="PSNR (dB)" if column == 1 else "SSIM of the luma")
         axes.grid(alpha=0.3)

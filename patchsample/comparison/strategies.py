@@ -10,6 +10,7 @@ from patchsample.core.progress import Progress
 from patchsample.image import metrics
 from patchsample.pipeline import Experiment
 from patchsample.report.plotting import figure_png, new_figure
+from patchsample.report.wording import counted
 from patchsample.settings import Settings
 
 STRATEGIES = {
@@ -66,7 +67,9 @@ def plot(points: list[Point], title: str) -> bytes:
             kept.mean(axis=1), *spread, color=line.get_color(), alpha=0.2, linewidth=0
         )
     axes.set(xlabel="patches kept", ylabel="reconstruction SNR (dB)")
-    axes.set_title(f"{title}: mean and range over {snr.shape[1]} seed(s)", parse_math=False)
+    axes.set_title(
+        f"{title}: mean and range over {counted(snr.shape[1], 'seed')}", parse_math=False
+    )
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.grid(alpha=0.3)
     axes.legend()

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import eigsh
 
 from patchsample.core.checks import as_count
 from patchsample.core.graph import Graph, as_graph
+from patchsample.core.parallel import serial_blas
 from patchsample.errors import InputError, SpectralGapWarning
 
 DENSE_NODES = 8192
@@ -32,7 +33,8 @@ def band(graph: Graph, k: int) -> Band:
     k = as_count(k, "the bandlimit k", as_graph(graph).n_nodes)
     needed = min(k + 1, graph.n_nodes)
     if graph not in _known or len(_known[graph][0]) < needed:
-        _known[graph] = _lowest_eigenpairs(graph, needed)
+        with serial_blas():
+            _known[graph] = _lowest_eigenpairs(graph, needed)
     values, vectors = _known[graph]
     lambda_next = float(values[k]) if k < graph.n_nodes else np.inf
     if lambda_next - values[k - 1] <= 1e-12 * graph._lambda_max:

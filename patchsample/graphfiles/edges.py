@@ -1,5 +1,6 @@
 """Read an edge list."""
 
+import unicodedata
 from array import array
 from collections import Counter
 from dataclasses import dataclass
@@ -42,6 +43,7 @@ def read_edges(table: Table) -> tuple[sparse.csr_array, list[str]]:
     layout = _find_layout(table)
     width = len(layout.header) or (2 if layout.weight is None else 3)
     numbers: dict[str, int] = {}
+    spellings: dict[str, str] = {}
     ends, lines, column = array("i"), array("i"), NumberColumn("the weight", table.delimiter)
     for line, cells in table.rows():
         if line <= layout.line or cells == layout.header:
@@ -55,6 +57,8 @@ def read_edges(table: Table) -> tuple[sparse.csr_array, list[str]]:
         for name in (cells[layout.source], cells[layout.target]):
             if not name or "\n" in name:
                 raise InputError(f"line {line}: an edge needs two names of nodes, on one line")
+            if not name.isascii():  # An accent may be stored apart from its letter.
+                name = spellings.setdefault(unicodedata.normalize("NFC", name), name)
             ends.append(numbers.setdefault(name, len(numbers)))
         lines.append(line)
         if layout.weight is not None:
@@ -63,6 +67,7 @@ def read_edges(table: Table) -> tuple[sparse.csr_array, list[str]]:
         raise InputError("there is no edge in this file")
 
     names = sorted(numbers, key=_natural)
+    table.notes += _look_alikes(names)
     rank = np.argsort([numbers[name] for name in names]).astype(np.int32)
     pairs = rank[np.frombuffer(ends, np.intc)].reshape(-1, 2)
     weights = np.ones(len(lines)) if layout.weight is None else column.values()
@@ -82,6 +87,16 @@ def read_edges(table: Table) -> tuple[sparse.csr_array, list[str]]:
             "header, write it as source,target"
         )
     return _symmetric(pairs, weights, np.frombuffer(lines, np.intc), names, table.notes), names
+
+
+def _look_alikes(names: list[str]) -> list[str]:
+    """Return a note on the first two names that differ only as a slip of the hand might."""
+    seen: dict[str, str] = {}
+    for name in (name for name in names if not name.isdecimal()):
+        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            return [f"{first!r} and {name!r} were read as two nodes; if they are one, respell it"]
+    return []
 
 
 def _natural(name: str) -> tuple[bool, int, str]:
@@ -123,6 +138,9 @@ def _find_layout(table: Table) -> _Layout:
     width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
     for index, (line, cells) in enumerate(rows[:20]):
         headings = [simplify(cell) for cell in cells]
+        below = {cell for _, others in rows[index + 1 :] for cell in others}
+        if any(len(above) == width and below & set(above) for _, above in rows[:index]):
+            break  # The edges have begun, and may well join nodes called "source" and "target".
         for source, target in _ENDS:
             # In a title split at its spaces, "from" and "to" are only words.
             if (

@@ -53,7 +53,7 @@ def _read_npz(data: bytes) -> sparse.csr_array:
 
 
 def _read_matrix_market(table: Table) -> sparse.csr_array:
-    banner, *lines = (line.strip() for line in table.text().read().lstrip().splitlines())
+    banner, *lines = (" ".join(line.split()) for line in table.text().read().lstrip().splitlines())
     text = "\n".join(["%%MatrixMarket" + banner[len("%%MatrixMarket") :].lower(), *lines, ""])
     if comma := next((n for n, line in enumerate(lines, 2) if "," in line and line[0] != "%"), 0):
         raise InputError(f"line {comma}: Matrix Market takes spaces and decimal points, not commas")

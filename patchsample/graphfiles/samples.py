@@ -13,7 +13,7 @@ import numpy as np
 from patchsample import storage
 from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
-from patchsample.graphfiles.numbers import NumberColumn
+from patchsample.graphfiles.numbers import NumberColumn, is_number
 from patchsample.graphfiles.tables import Row, Table, simplify
 from patchsample.spreadsheet import unguard
 
@@ -37,9 +37,8 @@ def read_samples(path: Path, names: list[str]) -> Samples:
         header_line, header = _find_header(table)
         roles = [simplify(heading) for heading in header]
         columns = {
-            index: NumberColumn(repr(heading), table.delimiter)
-            for index, heading in enumerate(header)
-            if heading and roles[index] != NODE
+            index: NumberColumn(repr(header[index]), table.delimiter)
+            for index in _numeric_columns(table, header_line, header)
         }
         measured = [index for index in columns if roles[index] != PROBABILITY]
         if not measured:
@@ -75,7 +74,8 @@ def read_samples(path: Path, names: list[str]) -> Samples:
         if np.isnan(values).any():
             row, at = np.argwhere(np.isnan(values))[0]
             raise InputError(
-                f"line {lines[row]}: {header[measured[at]]!r} is empty: fill it in, or delete the row"
+                f"line {lines[row]}: {header[measured[at]]!r} is empty: "
+                "fill it in, or delete the row"
             )
     headings = [unguard(header[index]) for index in measured]
     return Samples(
@@ -95,6 +95,24 @@ def _find_header(table: Table) -> Row:
         if [simplify(heading) for heading in header].count(role) > 1:
             raise InputError(f"line {line}: two columns are called {role!r}")
     return line, header
+
+
+def _numeric_columns(table: Table, header_line: int, header: list[str]) -> list[int]:
+    """Return the columns to read. Beside measurements, one without any number holds remarks."""
+    headed = [i for i, heading in enumerate(header) if heading and simplify(heading) != NODE]
+    remarks = {i for i in headed if simplify(header[i]) != PROBABILITY}
+    measured = len(remarks)
+    for line, cells in table.rows():
+        if line > header_line:
+            remarks -= {i for i in remarks if i < len(cells) and is_number(cells[i])}
+        if not remarks:
+            break
+    if len(remarks) == measured:
+        return headed
+    table.notes += [
+        f"the column {header[i]!r} has no number, and was left out" for i in sorted(remarks)
+    ]
+    return [i for i in headed if i not in remarks]
 
 
 def _share_repeats(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:

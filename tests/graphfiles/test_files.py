@@ -40,6 +40,7 @@ SPELLINGS = {
     "commented header": "#" + PLAIN,
     "title": "Roads; from east to west, 2024\n\n" + PLAIN,
     "title and spaces": "Roads from east to west\n" + PLAIN.replace(",", " "),
+    "accent stored apart": PLAIN.replace("Zürich,Genève", "Zu\u0308rich,Genève"),
     "capitals": "Source,TARGET,Weight\n" + BODY,
     "other headings": "town,next town,closeness\n" + BODY,
     "columns moved": "weight,id,target,source\n.5,a,Zürich,007\n2,b,Genève,Zürich\n"
@@ -64,6 +65,7 @@ def test_a_table_reads_the_same_however_it_was_saved(name, tmp_path):
     ("content", "names"),
     [
         ("a b\nb c\n", "abc"),
+        ("a,source\nsource,target\nsource,a\n", ["a", "source", "target"]),
         ("u,v\n1,2\n2,10\n", ["1", "2", "10"]),
         ("New York,San José\nSan José,Le Mans\n", ["Le Mans", "New York", "San José"]),
         ('"New York" b\nb c\n', ["New York", "b", "c"]),
@@ -134,6 +136,12 @@ def test_matrix_files(triangle, tmp_path):
         named = read(tmp_path, data)
         assert named.names == list(names)
         np.testing.assert_array_equal(named.graph.weights.toarray(), WEIGHTS)
+
+
+def test_names_that_look_alike_stay_apart_with_a_warning(tmp_path):
+    named = read(tmp_path, "Bern,b\nb,BERN\n")
+    assert len(named.names) == 3
+    assert "'BERN' and 'Bern' were read as two nodes" in named.notes[0]
 
 
 def test_any_text_is_guarded_and_comes_back():
@@ -224,7 +232,9 @@ def test_sample_draws_distinct_nodes_with_their_probabilities(cli):
 
 def test_samples_as_a_spreadsheet_returns_them(cli):
     Path("g.csv").write_text("007,b\nb,c\n")
-    Path("s.csv").write_bytes("Survey\nNode;Temp °C\n7;1,5\n7;\nC;3,5\n".encode("cp1252"))
+    Path("s.csv").write_bytes(
+        "Survey\nNode;Temp °C;Remarks\n7;1,5;ok\n7;\nC;3,5\n".encode("cp1252")
+    )
     run = cli("graph", "reconstruct", "g.csv", "s.csv", "--gamma", 1e-12, "-o", "-")
     assert run.out == "node,Temp °C\n007,1.5\nb,2.5\nc,3.5\n"
     assert "'7' was taken as the node '007'" in run.err

@@ -1,0 +1,55 @@
+"""The manual's examples run as written, and its links lead somewhere."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import patchsample as ps
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    (tmp_path / "images").mkdir()
+    shutil.copy(ROOT / "images/picos-small.jpg", tmp_path / "images")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_python_examples(clone):
+    failed, attempted = doctest.testfile(
+        str(ROOT / "docs/library.md"), module_relative=False, encoding="utf-8"
+    )
+    assert failed == 0 < attempted
+
+
+def test_the_library_page_names_every_public_function():
+    text = (ROOT / "docs/library.md").read_text()
+    assert [name for name in ps.__all__ if name.islower() and name not in text] == []
+
+
+def test_shell_examples(clone):
+    script = "".join(
+        re.findall(r"```sh\n(.*?)```", (ROOT / "docs/commands.md").read_text(), re.DOTALL)
+    )
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    run = subprocess.run(
+        ["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    assert len(Path("signal.csv").read_text().splitlines()) == 6
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
