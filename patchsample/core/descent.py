@@ -1,7 +1,7 @@
 """Approximate nearest neighbours of vectors of bytes, by nearest-neighbour descent.
 
 pynndescent does this for any metric and type, and serves every other large input. On bytes this
-version is several times faster, compiles in seconds instead of a minute, and gives the same graph
+version is about twice as fast, compiles in seconds instead of a minute, and gives the same graph
 on any number of threads, because each point only ever updates its own list.
 
 References
