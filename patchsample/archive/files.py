@@ -3,34 +3,39 @@
 import os
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 from PIL import Image
 
 from patchsample import storage
 from patchsample.archive.container import read_archive
 from patchsample.archive.decoder import decode
+from patchsample.errors import InputError
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, format_for
 from patchsample.settings import MAX_MEGAPIXELS
 
 
 def decompress(
-    archive: str | os.PathLike[str] | bytes,
+    archive: str | os.PathLike[str] | bytes | BinaryIO,
     output: str | os.PathLike[str] | None = None,
     *,
     force: bool = False,
     max_megapixels: float = MAX_MEGAPIXELS,
 ) -> Image.Image:
-    """Rebuild a picture from a .psz file or its bytes, with nothing else at hand.
+    """Rebuild a picture from an archive alone: its path, its bytes, or the open file.
 
     The colour profile and EXIF are in the image's `info`. With `output`, the picture is also
     written there in the format that the name implies; an existing file needs `force`.
     """
-    if isinstance(archive, bytes):
-        picture, inputs = decode(archive, max_megapixels), []
-    else:
+    if isinstance(archive, str | os.PathLike):
         with storage.naming(archive):
             picture, inputs = decode(read_archive(Path(archive)), max_megapixels), [Path(archive)]
+    else:
+        data = archive.read() if hasattr(archive, "read") else archive
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise InputError(f"expected a path, bytes or a binary file, not {type(data).__name__}")
+        picture, inputs = decode(bytes(data), max_megapixels), []
     if output is not None:
         for message in _write(picture, Path(output), _check_output(Path(output), inputs, force)):
             warnings.warn(message, stacklevel=2)

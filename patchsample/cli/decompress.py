@@ -40,6 +40,8 @@ def decompress(
     from patchsample.batch.decompression import decompress_all
     from patchsample.image.write import format_for
 
+    if str(output) == "-":
+        raise click.UsageError("pictures are not written to standard output: give -o a name")
     suffix = "." + kind.lstrip(".")
     with shared.as_usage():
         format_for(suffix)

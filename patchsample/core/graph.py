@@ -146,7 +146,7 @@ def as_laplacian(name: str) -> str:
 def as_graph(graph: Graph) -> Graph:
     """Return `graph`, or say how to make one."""
     if not isinstance(graph, Graph):
-        raise InputError(f"expected a Graph, not {type(graph).__name__}: wrap it in Graph(...)")
+        raise InputError("expected a patchsample.Graph: wrap it in patchsample.Graph(...)")
     return graph
 
 

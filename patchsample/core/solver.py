@@ -14,11 +14,12 @@ Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Sets its second argument to A times its first, and returns their inner product by column."""
 
 _MAX_RESTARTS = 4
+_BRISK_ITERATIONS, _MAX_DOUBT = 32, 100
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a solve ended. `error` is the root mean square of M⁻¹r, in the worst column."""
+    """How a solve ended. `error` estimates the root mean square error of the worst column."""
 
     error: float
     iterations: int
@@ -36,10 +37,13 @@ def conjugate_gradients(
     """Improve x, in place, until Ax = target.
 
     The test is on M⁻¹r, which is in the units of x. The plain residual would not do: the rows of
-    weakly tied nodes are so small that they vanish from it, however wrong their values.
+    weakly tied nodes are so small that they vanish from it, however wrong their values. M⁻¹r
+    still falls short of the error by up to the condition number, which grows as the square of the
+    iterations needed. So the longer a solve takes, the more its test is tightened.
     """
     n = len(x)
     residual, direction, image = (new_block(n, x.dtype) for _ in range(3))
+    iterations, first = 0, None
     sizes = np.bincount(preconditioner.group, minlength=preconditioner.members.shape[0])
 
     def advance(step: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
@@ -48,9 +52,9 @@ def conjugate_gradients(
         energy, square = column_sums(kernels.descend, n, step.astype(x.dtype), *blocks)
         coarse, coarse_energy = preconditioner.coarse_correction(residual)
         square += np.einsum("i,ij->j", sizes, np.square(coarse))
-        return coarse, energy + coarse_energy, float(np.sqrt(square.max() / n))
+        doubt = np.clip((iterations / _BRISK_ITERATIONS) ** 2, 1, _MAX_DOUBT)
+        return coarse, energy + coarse_energy, float(doubt * np.sqrt(square.max() / n))
 
-    iterations, first = 0, None
     # The updated residual drifts from the true one, so a result is only accepted on the true one.
     for restarts in range(_MAX_RESTARTS + 1):
         multiply(x, image)

@@ -135,6 +135,11 @@ def _find_layout(table: Table) -> _Layout:
     rows = list(islice(table.rows(), _LOOK_AHEAD))
     if not rows:
         raise InputError("there is no edge in this file")
+    if rows[0][1][-1].endswith("}") and any(cell.startswith("{") for cell in rows[0][1][2:]):
+        raise InputError(
+            f"line {rows[0][0]}: the edges have NetworkX's attributes: write them with "
+            "write_weighted_edgelist, or with data=False"
+        )
     width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
     for index, (line, cells) in enumerate(rows[:20]):
         headings = [simplify(cell) for cell in cells]

@@ -78,8 +78,7 @@ def fill_in(
         samples = read_samples(samples_path, named.names)
     with stages("reconstruct") as progress:
         solution = solve(named.graph, samples.draw, samples.values, gamma, power, progress=progress)
-    values = ([float(f"{value:.10g}") for value in row] for row in solution.signal)
-    rows = ([name, *row] for name, row in zip(named.names, values, strict=True))
+    rows = ([name, *row.tolist()] for name, row in zip(named.names, solution.signal, strict=True))
     description = f"{len(named.names):,} nodes, filled in from {len(samples.values):,} samples"
     notes = [*named.notes, *samples.notes, *(message for _, message in caveats(solution))]
     return Output(csv_bytes((NODE, *samples.headings), rows), description, notes)

@@ -50,12 +50,13 @@ def _to_bytes(values: np.ndarray, white: int | None) -> tuple[np.ndarray, tuple[
         table = np.rint(np.arange(65536).clip(max=white) * (255 / white)).astype(np.uint8)
         return table[values], (depth_warning(white.bit_length()),)
 
-    finite, usual = np.isfinite(values), 1 if values.dtype.kind == "f" else 255
+    finite = np.isfinite(values)
+    usual = 1 if values.dtype.kind == "f" else min(255, np.iinfo(values.dtype).max)
     low = float(values.min(initial=0, where=finite))
     high = float(values.max(initial=usual, where=finite))
     if (low, high, usual) == (0, 255, 255):
         return values.astype(np.uint8), ()
-    notes = [f"{depth_warning(8 * values.itemsize)}, with {low:g} as black and {high:g} as white"]
+    notes = [f"the values from {low:g} to {high:g} were scaled to a bit depth of 8"]
     if not finite.all():
         notes.append("samples that are NaN or infinite became black or white")
     scaled = np.nan_to_num(values.astype(float), copy=False, nan=low, posinf=high, neginf=low)

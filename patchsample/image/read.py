@@ -93,9 +93,9 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
             raise InputError("a camera raw file, of which only a preview can be read: develop it")
         bits = max(image.tag_v2.get(TiffImagePlugin.BITSPERSAMPLE, (1,)))
         planar = image.tag_v2.get(TiffImagePlugin.PLANAR_CONFIGURATION) == 2
-        unsigned = image.tag_v2.get(TiffImagePlugin.SAMPLEFORMAT, (1,))[0] == 1
-        # Pillow garbles deep colour in separate planes, and takes 32 bits as signed.
-        if (bits > 8 and planar and len(image.getbands()) > 1) or (bits == 32 and unsigned):
+        sample = (image.tag_v2.get(TiffImagePlugin.SAMPLEFORMAT, (1,))[0], bits)
+        # Pillow garbles deep colour in separate planes, and the sign of uint32 and of int8.
+        if (bits > 8 and planar and len(image.getbands()) > 1) or sample in ((1, 32), (2, 8)):
             return _decode_deep_tiff(data, max_megapixels)
     elif kind == "PPM" and image.mode != "1":
         arguments = image.tile[0][3]
@@ -108,7 +108,7 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
 
     deep_grey = image.mode.startswith("I;16") or (image.mode == "I" and kind != "TIFF")
     picture = from_pil(image, 2**bits - 1 if deep_grey and bits > 8 else None)
-    if kind == "TIFF" and deep_grey and image.tag_v2.get(262) == 0:
+    if kind == "TIFF" and bits > 8 and image.tag_v2.get(262) == 0:
         picture = replace(picture, pixels=255 - picture.pixels)  # White is zero.
     if bits > 8 and not any("bit depth" in note for note in picture.warnings):
         notes.append(depth_warning(bits))
@@ -154,7 +154,7 @@ def _decode_deep_tiff(data: bytes, max_megapixels: float) -> Picture:
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
         page, pages = tiff.pages.first, len(tiff.pages)
         check_size(page.imagewidth, page.imagelength, max_megapixels)
-        if page.photometric not in (1, 2) or page.samplesperpixel > 4 or page.imagedepth > 1:
+        if page.photometric not in (0, 1, 2) or page.samplesperpixel > 4 or page.imagedepth > 1:
             raise InputError("this TIFF is neither a grey nor an RGB picture: convert it to one")
         try:
             array = page.asarray()
@@ -163,6 +163,8 @@ def _decode_deep_tiff(data: bytes, max_megapixels: float) -> Picture:
                 raise
             raise InputError("this TIFF's compression needs: pip install imagecodecs") from None
         scaled = from_array(np.moveaxis(array, 0, -1) if page.axes[0] == "S" else array)
+        if page.photometric == 0:  # White is zero.
+            scaled = replace(scaled, pixels=255 - scaled.pixels)
         image = scaled.to_pil()
         image.info["icc_profile"] = page.tags.valueof("InterColorProfile")
         image.getexif()[274] = int(page.tags.valueof("Orientation", 1))

@@ -156,6 +156,17 @@ def test_targets_that_cannot_be_met_are_said_so():
         )
 
 
+def test_decompress_takes_bytes_and_open_files():
+    data = VERSION_1[0].read_bytes()
+    assert (
+        ps.decompress(io.BytesIO(data))
+        == ps.decompress(bytearray(data))
+        == ps.decompress(VERSION_1[0])
+    )
+    with pytest.raises(ps.InputError, match="not int"):
+        ps.decompress(3)
+
+
 def test_pillow_opens_and_saves_archives(tmp_path):
     ps.register_pillow()
     image, exif = Image.fromarray(photo()).convert("RGBA"), Image.Exif()

@@ -126,6 +126,7 @@ def test_decompress_overwrites_nothing_without_force(cli):
         in cli("decompress", "outputs/a/a.psz", "-o", "outputs/a/a.psz", "--force", status=1).err
     )
     assert "'.xyz'" in cli("decompress", "outputs/a/a.psz", "-o", "a.xyz", status=1).err
+    assert "standard output" in cli("decompress", "outputs/a/a.psz", "-o", "-", status=2).err
     assert Path("a.png").read_bytes() == before
     cli("decompress", "outputs/a/a.psz", "-o", "a.png", "--force")
     np.testing.assert_array_equal(Image.open("a.png"), ps.decompress("outputs/a/a.psz"))

@@ -126,6 +126,17 @@ def test_large_graph_matches_a_direct_solve_on_any_thread_count(large, monkeypat
     assert np.sqrt(np.mean((results[0] - direct_solve(*large)) ** 2)) < 1e-3
 
 
+@pytest.mark.parametrize("decades", [0, 3, 6.5, 8])
+def test_a_slow_solve_is_as_accurate_as_it_says(decades):
+    upper = sparse.triu(networkx.to_scipy_sparse_array(networkx.grid_2d_graph(90, 90)))
+    upper.data = 10 ** np.random.default_rng(0).uniform(-decades, 0, upper.nnz)
+    graph, draw = ps.Graph(upper + upper.T), ps.sample(np.full(8100, 1 / 8100), 200, rng=0)
+    y = np.sin(draw.nodes / 900)
+    solution = ps.solve(graph, draw, y)
+    assert solution.converged
+    assert np.std(solution.signal - direct_solve(graph, draw, y)) / y.std() < 15 * solution.error
+
+
 def test_a_warm_start_saves_iterations(large):
     cold = ps.solve(*large)
     assert ps.solve(*large, start=cold.signal).iterations < cold.iterations / 4

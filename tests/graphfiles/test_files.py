@@ -93,6 +93,7 @@ def test_unweighted_lists(content, names, tmp_path):
         ("a\tb\t1,234\nb\tc\t2\n", "line 1: .*fraction or over a thousand"),
         ("1,2,3,4\n2,3,4,5\n", "line 1: expected source, target"),
         (PLAIN.encode() + "é,b,1\n".encode("cp1252"), "line 6: .*encoding"),
+        ("1 2 {'weight': 3}\n", "line 1: .*write_weighted_edgelist"),
         ("source,target\n", "no edge"),
         ("", "no edge"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1\0\0\0\1", "text"),
@@ -215,6 +216,13 @@ def test_sample_measure_reconstruct(cli):
     )
 
 
+def test_values_keep_all_their_digits(cli):
+    Path("g.csv").write_text("a,b\nb,c\n")
+    Path("s.csv").write_text("node,time\na,1700000000.25\nc,1700000000.5\n")
+    cli("graph", "reconstruct", "g.csv", "s.csv")
+    assert float(read_csv("signal.csv")[1]["time"]) == pytest.approx(1700000000.375, abs=1e-6)
+
+
 def test_sample_draws_distinct_nodes_with_their_probabilities(cli):
     graph = random_graph()
     sparse.save_npz("g.npz", graph.weights)
@@ -236,7 +244,11 @@ def test_samples_as_a_spreadsheet_returns_them(cli):
         "Survey\nNode;Temp °C;Remarks\n7;1,5;ok\n7;\nC;3,5\n".encode("cp1252")
     )
     run = cli("graph", "reconstruct", "g.csv", "s.csv", "--gamma", 1e-12, "-o", "-")
-    assert run.out == "node,Temp °C\n007,1.5\nb,2.5\nc,3.5\n"
+    header, *rows = (line.split(",") for line in run.out.splitlines())
+    assert header == ["node", "Temp °C"]
+    assert {name: float(value) for name, value in rows} == pytest.approx(
+        {"007": 1.5, "b": 2.5, "c": 3.5}
+    )
     assert "'7' was taken as the node '007'" in run.err
 
 

@@ -206,6 +206,11 @@ DEEP = {
     ),
     "tiff float grey": (as_tiff(PIXELS[..., 0] / np.float32(255)), 1),
     "tiff float colour": (as_tiff(PIXELS / np.float32(255), photometric="rgb"), 3),
+    "tiff float white is zero": (
+        as_tiff(1 - PIXELS[..., 0] / np.float32(255), photometric="miniswhite"),
+        1,
+    ),
+    "tiff double white is zero": (as_tiff(1 - PIXELS[..., 0] / 255, photometric="miniswhite"), 1),
     "tiff double": (as_tiff(PIXELS[..., 0] / 255), 1),
 }
 
@@ -221,7 +226,7 @@ def test_deep_pictures_are_scaled_with_a_warning(name):
 
 @pytest.mark.parametrize(
     ("dtype", "low", "high"),
-    [("f4", -3, 900), ("i4", 0, 10**6), ("i2", -30_000, 30_000), ("u4", 0, 4e9)],
+    [("f4", -3, 900), ("i4", 0, 10**6), ("i2", -30_000, 30_000), ("u4", 0, 4e9), ("i1", -128, 127)],
 )
 def test_wide_ranges_are_never_clipped(dtype, low, high):
     ramp = np.linspace(low, high, 256).astype(dtype)[None].repeat(2, axis=0)
