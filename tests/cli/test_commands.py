@@ -10,7 +10,7 @@ from PIL import Image
 
 import patchsample as ps
 from patchsample.image import profiles
-from tests.helpers import photo, psnr, read_csv, report_in, save_photo, snapshot, snr
+from tests.helpers import photo, psnr, read_csv, report_in, save_photo, snapshot, snr, start
 
 
 def modules_loaded_by(*arguments):
@@ -23,6 +23,13 @@ def test_help_imports_nothing_heavy():
     loaded = modules_loaded_by("compress", "--help")
     assert "click" in loaded
     assert not loaded & {"numpy", "scipy", "PIL", "numba", "matplotlib", "pynndescent", "tqdm"}
+
+
+def test_only_a_first_run_says_that_it_compiles(cli, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("cache").resolve()))
+    runs = [start("compress", save_photo("a.png"), "--force").communicate() for _ in range(2)]
+    assert [err.count("First run: compiling") for _, err in runs] == [1, 0]
+    assert runs[0][0] == runs[1][0] != ""
 
 
 def test_compress_writes_figures_that_can_be_recomputed_from_its_files(cli):
