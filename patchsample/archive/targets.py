@@ -21,7 +21,7 @@ def encode_to_size(
     def spare(data: bytes) -> float:
         return math.log(size / len(data))
 
-    data = _search(encoder, spare, 1.1, -math.log(0.98), progress)
+    data, _ = _search(encoder, spare, 1.1, -math.log(0.98), progress)
     if len(data) > size:
         raise InputError(
             f"the target size of {size:,} bytes cannot be met: the smallest archive takes "
@@ -42,8 +42,8 @@ def encode_to_psnr(
     def spare(data: bytes) -> float:
         return psnr(encoder.picture.pixels, decode(data, math.inf).pixels) - target
 
-    data = _search(encoder, spare, -6.0, 0.15, progress)
-    if (excess := spare(data)) < 0:
+    data, excess = _search(encoder, spare, -6.0, 0.15, progress)
+    if excess < 0:
         raise InputError(
             f"the target PSNR of {target:g} dB cannot be met: the best is {target + excess:.2f} dB"
         )
@@ -61,19 +61,20 @@ def _search(
     slope: float,
     window: float,
     progress: Progress,
-) -> bytes:
-    """Return the file whose `spare` is the least that is not negative, stopping within `window`.
+) -> tuple[bytes, float]:
+    """Return the file whose `spare` is the least that is not negative, and that value.
 
-    `slope` is a first guess at its derivative by log step. If no file will do, return the nearest.
+    The search stops within `window`. `slope` is a first guess at the derivative of `spare` by log
+    step. If no file will do, return the nearest.
     """
     limits = low, high = math.log(_FINEST), math.log(_COARSEST)
     x, last, tried = math.log(30), None, set()
-    best: tuple[tuple[bool, float, int], bytes] | None = None
+    best: tuple[tuple[bool, float, int], bytes, float] | None = None
     for trial in range(_MAX_TRIALS):
         data = encoder.encode(math.exp(x))
         value = spare(data)
         rank = (value < 0, abs(value), len(data))
-        best = min(best or (rank, data), (rank, data))
+        best = min(best or (rank, data, value), (rank, data, value))
         progress(1 - 0.7 ** (trial + 1))
         miss = value - window / 2
         if abs(miss) <= window / 2:
@@ -97,4 +98,4 @@ def _search(
         if x in tried:
             break
     assert best
-    return best[1]
+    return best[1:]

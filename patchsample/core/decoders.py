@@ -91,6 +91,11 @@ def reconstruct(
     return solution.signal
 
 
+def unreached(graph: Graph, nodes: np.ndarray) -> np.ndarray:
+    """Return, for each node, whether its component holds none of `nodes`."""
+    return ~np.isin(graph.components, graph.components[nodes])
+
+
 def caveats(solution: Solution, nodes: str = "nodes") -> list[tuple[type[Warning], str]]:
     """Return what a user must be told about a solution."""
     found: list[tuple[type[Warning], str]] = []
@@ -142,7 +147,7 @@ def solve(
     mean = np.einsum("i,ij->j", weight[sampled] / weight.sum(), values)
 
     # Where g(0) = 0, a component without a sample leaves the system singular. Pin it.
-    stranded = ~np.isin(graph.components, graph.components[sampled]) & (penalty(0) == 0)
+    stranded = unreached(graph, sampled) & (penalty(0) == 0)
     weight[stranded] = weight.max()
 
     direct = n <= (_DIRECT_NODES if penalty.degree() <= 1 else DENSE_NODES)

@@ -8,7 +8,7 @@ import numpy as np
 
 from patchsample import storage
 from patchsample.core.checks import as_count
-from patchsample.core.decoders import caveats, solve
+from patchsample.core.decoders import caveats, solve, unreached
 from patchsample.core.distributions import estimate_distribution, optimal_distribution
 from patchsample.core.sampling import sample
 from patchsample.graphfiles.graphs import read_graph
@@ -50,19 +50,17 @@ def choose_nodes(
         ):
             if sampling == "estimated":
                 p = estimate_distribution(graph, k, rng=rng, progress=progress).p
+            elif sampling == "optimal":
+                p = optimal_distribution(graph, k).clip(1e-30)
             else:
-                p = (
-                    optimal_distribution(graph, k).clip(1e-30)
-                    if sampling == "optimal"
-                    else np.full(n, 1 / n)
-                )
+                p = np.full(n, 1 / n)
     notes += [str(warning.message) for warning in caught]
     if m < k:
         notes.append(f"{m} samples cannot determine a signal of bandlimit {k}: take at least {k}")
     if m > n and not replacement:
         notes.append(f"the graph has only {n:,} nodes, so they were drawn with replacement")
     draw = sample(p, m, replace=replacement or m > n, rng=rng)
-    if missed := np.count_nonzero(~np.isin(graph.components, graph.components[draw.nodes])):
+    if missed := np.count_nonzero(unreached(graph, draw.nodes)):
         notes.append(f"the graph is disconnected, and no sample reaches {missed:,} of its nodes")
     rows = zip((named.names[node] for node in draw.nodes), draw.probabilities.tolist(), strict=True)
     description = f"{len(set(draw.nodes)):,} of {n:,} nodes to measure, in {m:,} rows"

@@ -80,8 +80,7 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
             return _decode_deep_tiff(data, max_megapixels)
         raise
     check_size(image.width, image.height, max_megapixels)
-    frames = getattr(image, "n_frames", 1)
-    notes = [f"only the first of {frames} frames or pages was used"] if frames > 1 else []
+    notes = _frame_warnings(getattr(image, "n_frames", 1))
     bits = 8
 
     if kind == "PNG":
@@ -113,6 +112,10 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
     if bits > 8 and not any("bit depth" in note for note in picture.warnings):
         notes.append(depth_warning(bits))
     return replace(picture, warnings=(*picture.warnings, *notes))
+
+
+def _frame_warnings(count: int) -> list[str]:
+    return [f"only the first of {count} frames or pages was used"] if count > 1 else []
 
 
 def _mend_png(image: Any, data: bytes) -> Image.Image:
@@ -168,6 +171,6 @@ def _decode_deep_tiff(data: bytes, max_megapixels: float) -> Picture:
         image = scaled.to_pil()
         image.info["icc_profile"] = page.tags.valueof("InterColorProfile")
         image.getexif()[274] = int(page.tags.valueof("Orientation", 1))
-    notes = [f"only the first of {pages} frames or pages was used"] if pages > 1 else []
+    notes = _frame_warnings(pages)
     picture = from_pil(image)
     return replace(picture, warnings=(*scaled.warnings, *picture.warnings, *notes))
