@@ -88,7 +88,7 @@ def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
         bits = data[24]
         image = _mend_png(image, data)
     elif isinstance(image, TiffImagePlugin.TiffImageFile):
-        if (image.tag_v2.get(254) == 1 and 330 in image.tag_v2) or data[8:10] == b"CR":
+        if (image.tag_v2.get(254) == 1 and 330 in image.tag_v2) or data[8:12] == b"CR\2\0":
             raise InputError("a camera raw file, of which only a preview can be read: develop it")
         bits = max(image.tag_v2.get(TiffImagePlugin.BITSPERSAMPLE, (1,)))
         planar = image.tag_v2.get(TiffImagePlugin.PLANAR_CONFIGURATION) == 2

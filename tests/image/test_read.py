@@ -71,6 +71,17 @@ def test_a_truncated_file_is_an_error_that_names_it(kind, share, tmp_path):
         load(tmp_path / "cut.bin")
 
 
+def test_a_tiff_whose_data_starts_with_cr_is_not_taken_for_a_canon_raw_file():
+    pixels = PIXELS[..., 0]
+    plain = encoded(pixels, "TIFF")
+    # The same file with its directory moved to the end, and other bytes where that was.
+    entries = plain[8 : 8 + 2 + 12 * plain[8] + 4]
+    moved = plain[:4] + struct.pack("<I", len(plain)) + b"CRRR" + plain[12:] + entries
+    np.testing.assert_array_equal(decode_picture(moved).pixels[..., 0], pixels)
+    with pytest.raises(ps.InputError, match="camera raw"):
+        decode_picture(moved.replace(b"CRRR", b"CR\2\0", 1))
+
+
 def test_a_png_with_a_bad_checksum_is_refused():
     data = bytearray(encoded(PIXELS))
     data[-14] ^= 1
