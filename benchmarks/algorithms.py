@@ -13,12 +13,12 @@ import patchsample as ps
 from benchmarks.measure import show, show_ratio, spread, timed
 from patchsample.core import distributions
 from patchsample.core.filtering import low_pass_coefficients
-from patchsample.core.operator import new_block
-from patchsample.core.parallel import thread_count, thread_map
 from patchsample.image.load import load
 from patchsample.image.patches import cut
-from patchsample.pipeline import UNIFORM_SHARE, draws_and_bandlimit
-from patchsample.settings import Settings
+from patchsample.numerics.operator import new_block
+from patchsample.pipeline.patches import UNIFORM_SHARE, draws_and_bandlimit
+from patchsample.pipeline.settings import Settings
+from patchsample.runtime.parallel import thread_count, thread_map
 
 ORDER = distributions.PAPER_ORDER
 PEER_COLUMNS = slice(5, None, 32)

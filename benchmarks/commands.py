@@ -10,12 +10,12 @@ import numpy as np
 import patchsample as ps
 from benchmarks.measure import COMMAND, compress, process, show, show_ratio, spread, timed
 from patchsample.archive.encoder import step_for
-from patchsample.archiving import make_encoder
 from patchsample.core.neighbors import nearest_neighbors
-from patchsample.core.ordering import leading_coordinates, similarity_order
 from patchsample.image.load import load
 from patchsample.image.patches import cut
-from patchsample.settings import DEFAULT_QUALITY, Settings
+from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.pipeline.encoding import make_encoder
+from patchsample.pipeline.settings import DEFAULT_QUALITY, Settings
 
 DEMO = Path(__file__).parent.parent / "images" / "picos-small.jpg"
 

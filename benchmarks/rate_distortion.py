@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import patchsample as ps
-from patchsample.archiving import make_encoder
 from patchsample.batch.discovery import find_pictures
 from patchsample.comparison import codecs, plots
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image.load import load
 from patchsample.image.picture import Picture
+from patchsample.pipeline.encoding import make_encoder
+from patchsample.pipeline.settings import Settings
 from patchsample.report.wording import table
-from patchsample.settings import Settings
-from patchsample.spreadsheet import csv_bytes
 
 Curves = dict[str, list[codecs.Point]]
 

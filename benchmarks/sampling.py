@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import patchsample as ps
-from patchsample import pipeline
 from patchsample.batch.discovery import find_pictures
 from patchsample.comparison.strategies import STRATEGIES
 from patchsample.image import metrics
 from patchsample.image.load import load
 from patchsample.image.patches import join, to_levels
+from patchsample.pipeline import patches
 
 
 def direct_snr(pixels: np.ndarray, graph: ps.Graph, draw: ps.Draw, y: np.ndarray) -> float:
@@ -45,7 +45,7 @@ def main() -> None:
         options = {"sampling": settings.sampling, "replacement": settings.replacement}
         for pixels in pictures:
             start = time.perf_counter()
-            with mock.patch.object(pipeline, "solve", wraps=ps.solve) as spy:
+            with mock.patch.object(patches, "solve", wraps=ps.solve) as spy:
                 result = ps.compress(pixels, arguments.rate, no_archive=True, **options)
             rows.append((result.snr_db, result.kept / result.patches, time.perf_counter() - start))
             if arguments.direct:

@@ -5,8 +5,8 @@ import platform
 from pathlib import Path
 
 from benchmarks import algorithms, commands, scale
-from patchsample.core.parallel import thread_count
 from patchsample.paper.emosson import STAND_IN
+from patchsample.runtime.parallel import thread_count
 
 PARTS = {
     "compress": commands.whole_process,

@@ -1,5 +1,4 @@
 from .archive.files import decompress as decompress
-from .archive.plugin import register_pillow as register_pillow
 from .core.decoders import Solution as Solution
 from .core.decoders import reconstruct as reconstruct
 from .core.decoders import solve as solve
@@ -25,7 +24,8 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import SpectralGapWarning as SpectralGapWarning
 from .errors import UndersampledWarning as UndersampledWarning
-from .pipeline import compress as compress
-from .result import Result as Result
+from .pipeline.patches import compress as compress
+from .pipeline.plugin import register_pillow as register_pillow
+from .pipeline.result import Result as Result
 
 __version__: str

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from patchsample.errors import InputError
-from patchsample.storage import read_file
+from patchsample.files.storage import read_file
 
 SIGNATURE = b"\x89PSZ\r\n\x1a\n"
 VERSION = 1

@@ -10,9 +10,9 @@ from patchsample.archive.container import Archive, Channel
 from patchsample.archive.links import NO_LINKS, Links
 from patchsample.archive.matching import find_links
 from patchsample.archive.smoothing import fit_smoothing
-from patchsample.core.progress import Progress, silent
 from patchsample.errors import InputError
 from patchsample.image.picture import Picture
+from patchsample.runtime.progress import Progress, silent
 
 _QUALITIES, _STEPS = (1, 25, 50, 75, 90, 97, 100), (300, 90, 45, 20, 8, 2.5, 0.4)
 

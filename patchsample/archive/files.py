@@ -7,13 +7,13 @@ from typing import BinaryIO
 
 from PIL import Image
 
-from patchsample import storage
 from patchsample.archive.container import read_archive
 from patchsample.archive.decoder import decode
 from patchsample.errors import InputError
+from patchsample.files import storage
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, format_for
-from patchsample.settings import MAX_MEGAPIXELS
+from patchsample.pipeline.settings import MAX_MEGAPIXELS
 
 
 def decompress(

@@ -5,8 +5,8 @@ import numpy as np
 from patchsample.archive import partition, quantizer, transform
 from patchsample.archive.links import MAX_WEIGHT, NO_LINKS, UNIT, Links, details
 from patchsample.archive.transform import PLAIN
-from patchsample.core.ordering import leading_coordinates, similarity_order
-from patchsample.core.parallel import over_rows, serial_blas
+from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.runtime.parallel import over_rows, serial_blas
 
 _LINK_COST = 36.0  # About 20 bits, in the units of `block_costs`.
 _ROUNDS = 2

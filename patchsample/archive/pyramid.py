@@ -10,7 +10,7 @@ import numpy as np
 from patchsample.archive import entropy, partition, quantizer, rangecoder, transform
 from patchsample.archive.container import Streams, damaged
 from patchsample.archive.rangecoder import Coder
-from patchsample.core.parallel import thread_map
+from patchsample.runtime.parallel import thread_map
 
 _PATCHES_PER_BAND = 32768
 

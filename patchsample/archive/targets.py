@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from patchsample.archive.decoder import decode
 from patchsample.archive.encoder import Encoder
-from patchsample.core.progress import Progress, silent
 from patchsample.errors import InputError
 from patchsample.image.metrics import psnr
+from patchsample.runtime.progress import Progress, silent
 
 _FINEST, _COARSEST = 0.125, 16384.0
 _MAX_TRIALS = 40

@@ -6,10 +6,10 @@ from collections.abc import Generator, Iterator
 from itertools import islice
 from typing import Any
 
-from patchsample import storage
 from patchsample.batch.task import Answer, Task, perform
 from patchsample.errors import InputError
-from patchsample.stages import say
+from patchsample.files import storage
+from patchsample.runtime.stages import say
 
 _CONNECT_SECONDS = 10
 _TASKS_PER_THREAD = 2

@@ -9,17 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from patchsample import __version__, storage
+from patchsample import __version__
 from patchsample.batch import summary
 from patchsample.batch.discovery import find_pictures
 from patchsample.batch.naming import result_folders
 from patchsample.batch.task import Answer, Task, perform
 from patchsample.errors import InputError
+from patchsample.files import storage
 from patchsample.image.files import Source, read_picture_file
+from patchsample.pipeline.settings import MAX_MEGAPIXELS, Settings
 from patchsample.report.names import result_files
 from patchsample.report.wording import counted, totals
-from patchsample.settings import MAX_MEGAPIXELS, Settings
-from patchsample.stages import Stages, progress_bar
+from patchsample.runtime.stages import Stages, progress_bar
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
-from patchsample import storage
 from patchsample.batch.discovery import Input, find_archives
 from patchsample.batch.naming import fold
 from patchsample.errors import InputError
-from patchsample.stages import Stages, progress_bar
+from patchsample.files import storage
+from patchsample.runtime.stages import Stages, progress_bar
 
 
 def decompress_all(

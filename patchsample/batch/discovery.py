@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from patchsample import storage
 from patchsample.archive.container import SIGNATURE
 from patchsample.errors import InputError
+from patchsample.files import storage
 from patchsample.image import files
 
 

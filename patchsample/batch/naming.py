@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
-from patchsample import storage
 from patchsample.batch.discovery import Input
 from patchsample.batch.summary import INDEX, SUMMARY
+from patchsample.files import storage
 from patchsample.image.files import path_digest, printable
 
 

@@ -15,8 +15,8 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from patchsample.batch.task import Answer, Task, perform
-from patchsample.core.parallel import THREADS_VARIABLE, thread_count
-from patchsample.stages import Stages
+from patchsample.runtime.parallel import THREADS_VARIABLE, thread_count
+from patchsample.runtime.stages import Stages
 
 _THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import psutil
 
-from patchsample.core.parallel import thread_count
 from patchsample.image.read import pixel_count
+from patchsample.runtime.parallel import thread_count
 
 _BYTES_PER_WORKER, _BYTES_PER_PIXEL = 400e6, 60
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

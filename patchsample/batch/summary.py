@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from patchsample import storage
 from patchsample.errors import InputError
+from patchsample.files import storage
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image.files import printable
 from patchsample.report import names
-from patchsample.spreadsheet import csv_bytes
 
 SUMMARY, INDEX = "summary.csv", "index.html"
 _FIGURES = (

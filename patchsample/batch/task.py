@@ -3,11 +3,12 @@
 from contextlib import nullcontext
 from dataclasses import dataclass
 
-from patchsample import __version__, storage
+from patchsample import __version__
 from patchsample.errors import InputError
+from patchsample.files import storage
 from patchsample.image.files import Source
-from patchsample.settings import Settings
-from patchsample.stages import Stages
+from patchsample.pipeline.settings import Settings
+from patchsample.runtime.stages import Stages
 
 Answer = dict[str, bytes] | str
 """The files of a result, or the reason why there is none."""
@@ -39,7 +40,7 @@ def perform(task: Task, stages: Stages | None = None, *, alone: bool = False) ->
             picture = decode_picture(task.data, task.max_megapixels)
 
         from patchsample.archive.warmup import compiling_ahead
-        from patchsample.pipeline import run
+        from patchsample.pipeline.patches import run
         from patchsample.report.files import render
 
         with compiling_ahead() if alone and not task.settings.no_archive else nullcontext():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from patchsample.cli import shared
-from patchsample.settings import DEFAULT_QUALITY, DEFAULT_RATE, SAMPLINGS, Settings
+from patchsample.pipeline.settings import DEFAULT_QUALITY, DEFAULT_RATE, SAMPLINGS, Settings
 
 if TYPE_CHECKING:
     from patchsample.batch.compression import Batch

@@ -62,8 +62,8 @@ def info(archive: Path, as_json: bool) -> None:
     """Show an archive's size, settings and format version, and where its bytes went."""
     from patchsample.archive.container import read_archive
     from patchsample.archive.describe import describe
+    from patchsample.files.storage import naming
     from patchsample.report.wording import archive_summary
-    from patchsample.storage import naming
 
     with naming(archive):
         figures = describe(read_archive(archive))

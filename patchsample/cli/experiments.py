@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from patchsample.cli import shared
-from patchsample.settings import parse_rate
+from patchsample.pipeline.settings import parse_rate
 
 _EXPERIMENTS = ("rip", "distributions", "decoding", "emosson")
 
@@ -41,7 +41,7 @@ def compare(
         shares = sorted({parse_rate(rate) for rate in rates.split(",")})
 
     from patchsample.comparison.run import compare_photo
-    from patchsample.stages import Stages
+    from patchsample.runtime.stages import Stages
 
     folder = output or Path("outputs", "compare", photo.stem)
     text, warnings = compare_photo(
@@ -90,7 +90,7 @@ def reproduce(
         raise click.UsageError(f"only emosson takes a photo, not {experiment}")
 
     from patchsample.paper.run import reproduce_all
-    from patchsample.stages import Stages
+    from patchsample.runtime.stages import Stages
 
     for text in reproduce_all(names, photo, quick, seed, output, force, Stages(not quiet)):
         click.echo(text)

@@ -9,7 +9,7 @@ import click
 from patchsample.cli import shared
 
 if TYPE_CHECKING:
-    from patchsample.graphfiles.jobs import Output
+    from patchsample.graphs.jobs import Output
 
 _force = click.option("--force", is_flag=True, help="Overwrite the output file.")
 
@@ -72,8 +72,8 @@ def sample(
     path: Path, k: int, m: int, output: Path, force: bool, quiet: bool, **options: Any
 ) -> None:
     """Write node,probability for each draw. Add your measurements to it as further columns."""
-    from patchsample.graphfiles.jobs import choose_nodes
-    from patchsample.stages import Stages
+    from patchsample.graphs.jobs import choose_nodes
+    from patchsample.runtime.stages import Stages
 
     _deliver(
         lambda: choose_nodes(path, k, m, stages=Stages(not quiet), **options), output, [path], force
@@ -111,8 +111,8 @@ def reconstruct(
     SAMPLES.csv has a column called node, columns of values, and the probability column from
     `graph sample`. Without that one, the draw is taken as uniform.
     """
-    from patchsample.graphfiles.jobs import fill_in
-    from patchsample.stages import Stages
+    from patchsample.graphs.jobs import fill_in
+    from patchsample.runtime.stages import Stages
 
     _deliver(
         lambda: fill_in(path, samples, stages=Stages(not quiet), **options),
@@ -123,7 +123,7 @@ def reconstruct(
 
 
 def _deliver(job: Callable[[], "Output"], output: Path, inputs: list[Path], force: bool) -> None:
-    from patchsample import storage
+    from patchsample.files import storage
 
     to_terminal = str(output) in ("-", "/dev/stdout")
     if not to_terminal:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from patchsample import storage
-from patchsample.archiving import make_encoder
 from patchsample.comparison import codecs, plots, strategies
+from patchsample.files import storage
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image.load import load
 from patchsample.image.picture import Picture
-from patchsample.pipeline import Experiment
+from patchsample.pipeline.encoding import make_encoder
+from patchsample.pipeline.patches import Experiment
+from patchsample.pipeline.settings import Settings
 from patchsample.report import wording
-from patchsample.settings import Settings
-from patchsample.spreadsheet import csv_bytes
-from patchsample.stages import Stages
+from patchsample.runtime.stages import Stages
 
 _FILES = ("sampling.png", "sampling.csv", "codecs.png", "codecs.csv", "crops.png", "crops.csv")
 _CROP_QUALITY = 38  # Low enough for the codecs' errors to show.

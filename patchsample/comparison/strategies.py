@@ -6,12 +6,12 @@ from itertools import product
 import numpy as np
 from matplotlib.ticker import PercentFormatter
 
-from patchsample.core.progress import Progress
 from patchsample.image import metrics
-from patchsample.pipeline import Experiment
+from patchsample.pipeline.patches import Experiment
+from patchsample.pipeline.settings import Settings
 from patchsample.report.plotting import figure_png, new_figure
 from patchsample.report.wording import counted
-from patchsample.settings import Settings
+from patchsample.runtime.progress import Progress
 
 STRATEGIES = {
     "refined": Settings.of(sampling="refined"),

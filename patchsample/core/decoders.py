@@ -10,15 +10,15 @@ from scipy import sparse
 
 from patchsample.core.checks import as_count, as_positive, as_signal
 from patchsample.core.graph import Graph, as_graph
-from patchsample.core.kernels import WIDTH
-from patchsample.core.ordering import principal_axes
-from patchsample.core.parallel import over_rows, serial_blas
 from patchsample.core.penalty import PenaltyLike, as_penalty
-from patchsample.core.progress import Progress, silent
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import DENSE_NODES, band
-from patchsample.core.systems import solve_directly, solve_iteratively
 from patchsample.errors import ConvergenceWarning, UndersampledWarning
+from patchsample.numerics.kernels import WIDTH
+from patchsample.numerics.ordering import principal_axes
+from patchsample.numerics.systems import solve_directly, solve_iteratively
+from patchsample.runtime.parallel import over_rows, serial_blas
+from patchsample.runtime.progress import Progress, silent
 
 _DIRECT_NODES = 3000
 

@@ -7,10 +7,10 @@ import numpy as np
 from patchsample.core.checks import Seed, as_count, as_positive
 from patchsample.core.filtering import chebyshev_filter, chebyshev_moments, low_pass_coefficients
 from patchsample.core.graph import Graph, as_graph
-from patchsample.core.operator import Operator, column_blocks, new_block
-from patchsample.core.parallel import thread_map
-from patchsample.core.progress import Progress, parts, silent
 from patchsample.core.spectrum import band
+from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.runtime.parallel import thread_map
+from patchsample.runtime.progress import Progress, parts, silent
 
 PAPER_ORDER = 50  # That of the authors' toolbox.
 _MAX_ORDER = 800

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from patchsample.core.checks import as_count, as_real, as_signal
 from patchsample.core.graph import Graph, as_graph
-from patchsample.core.operator import Operator, column_blocks, new_block
-from patchsample.core.progress import Progress, silent
+from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.runtime.progress import Progress, silent
 
 
 def filter_signal(

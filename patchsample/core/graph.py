@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from patchsample.core.checks import as_real
-from patchsample.core.operator import Operator
 from patchsample.errors import InputError
+from patchsample.numerics.operator import Operator
 
 LAPLACIANS = ("combinatorial", "normalized")
 

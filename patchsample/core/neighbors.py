@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchsample.core import descent
 from patchsample.core.checks import Seed, as_count, as_real
 from patchsample.core.graph import Graph, as_laplacian, with_small_indices
-from patchsample.core.ordering import leading_coordinates, similarity_order
-from patchsample.core.parallel import over_rows, serial_blas, thread_count
-from patchsample.core.progress import Progress, silent
 from patchsample.errors import InputError
+from patchsample.numerics import descent
+from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.runtime.parallel import over_rows, serial_blas, thread_count
+from patchsample.runtime.progress import Progress, silent
 
 WEIGHT_FLOOR = 1e-6
 _EXACT_BYTES = 8192

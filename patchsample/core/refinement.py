@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 from patchsample.core.checks import Seed, as_count, as_distribution, as_signal
 from patchsample.core.decoders import solve
 from patchsample.core.graph import Graph, as_graph
-from patchsample.core.kernels import WIDTH
-from patchsample.core.ordering import leading_coordinates
-from patchsample.core.parallel import over_rows
-from patchsample.core.progress import Progress, silent
 from patchsample.core.sampling import Draw, sample
+from patchsample.numerics.kernels import WIDTH
+from patchsample.numerics.ordering import leading_coordinates
+from patchsample.runtime.parallel import over_rows
+from patchsample.runtime.progress import Progress, silent
 
 _FIRST_SHARE = 0.35
 _ROUGH = 1e-2  # The tolerance of the solves, which only have to rank nodes.

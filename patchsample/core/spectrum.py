@@ -10,8 +10,8 @@ from scipy.sparse.linalg import eigsh
 
 from patchsample.core.checks import as_count
 from patchsample.core.graph import Graph, as_graph
-from patchsample.core.parallel import serial_blas
 from patchsample.errors import InputError, SpectralGapWarning
+from patchsample.runtime.parallel import serial_blas
 
 DENSE_NODES = 8192
 _SPARSE_NODES, _SPARSE_BANDLIMIT = 100_000, 300

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from patchsample.errors import InputError
-from patchsample.storage import read_file
+from patchsample.files.storage import read_file
 
 _NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PPM"
 SUFFIXES = frozenset(

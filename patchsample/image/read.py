@@ -15,11 +15,11 @@ import numpy as np
 from PIL import Image, TiffImagePlugin, UnidentifiedImageError
 
 from patchsample.errors import InputError
+from patchsample.files.storage import read_head
 from patchsample.image import files, profiles
 from patchsample.image.convert import depth_warning, from_array, from_pil
 from patchsample.image.picture import Picture
-from patchsample.settings import MAX_MEGAPIXELS, check_size
-from patchsample.storage import read_head
+from patchsample.pipeline.settings import MAX_MEGAPIXELS, check_size
 
 _guard_lock = RLock()
 

@@ -5,13 +5,13 @@ from itertools import product
 import numpy as np
 
 from patchsample.core.decoders import solve
-from patchsample.core.progress import Progress, parts
 from patchsample.core.sampling import sample
 from patchsample.core.theory import random_bandlimited, split_signal
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.paper.findings import Claim, Findings
 from patchsample.paper.graphs import paper_estimate, paper_graph
 from patchsample.report.plotting import figure_png, new_figure
-from patchsample.spreadsheet import csv_bytes
+from patchsample.runtime.progress import Progress, parts
 
 _K, _M = 10, 200
 _POWERS = {1: "black", 2: "tab:blue", 4: "tab:red"}

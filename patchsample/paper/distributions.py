@@ -6,11 +6,11 @@ from matplotlib.collections import LineCollection
 from scipy import sparse
 
 from patchsample.core.distributions import optimal_distribution
-from patchsample.core.progress import Progress
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.paper.findings import Claim, Findings
 from patchsample.paper.graphs import paper_estimate, paper_graph
 from patchsample.report.plotting import figure_png, new_figure
-from patchsample.spreadsheet import csv_bytes
+from patchsample.runtime.progress import Progress
 
 _CASES = {"C5": 10, "Minnesota": 100, "bunny": 100, "path": 100, "tree": 64}
 _MANY_SIGNALS = 200

@@ -3,18 +3,18 @@
 from dataclasses import replace
 from pathlib import Path
 
-from patchsample.core.progress import Progress
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image import metrics
 from patchsample.image.patches import black_out
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, shrink
 from patchsample.paper.findings import Claim, Findings
-from patchsample.pipeline import Experiment
+from patchsample.pipeline.patches import Experiment
+from patchsample.pipeline.settings import Settings
 from patchsample.report.heatmap import heatmap_png
 from patchsample.report.plotting import figure_png, new_figure
-from patchsample.settings import Settings
-from patchsample.spreadsheet import csv_bytes
-from patchsample.stages import Stages
+from patchsample.runtime.progress import Progress
+from patchsample.runtime.stages import Stages
 
 STAND_IN = Path(__file__).with_name("sunset.jpg")
 _STAND_IN_REMARK = (

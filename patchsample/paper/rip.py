@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from patchsample.core.distributions import optimal_distribution
-from patchsample.core.progress import Progress, parts
 from patchsample.core.sampling import sample
 from patchsample.core.theory import rip_constants, weighted_coherence
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.paper.findings import Claim, Findings
 from patchsample.paper.graphs import COMMUNITIES, paper_estimate, paper_graph
 from patchsample.report.plotting import figure_png, new_figure
-from patchsample.spreadsheet import csv_bytes
+from patchsample.runtime.progress import Progress, parts
 
 PAPER_TRIALS, QUICK_TRIALS = 500, 50
 _THRESHOLD = 0.995

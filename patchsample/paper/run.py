@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from patchsample import storage
-from patchsample.core.parallel import serial_blas
+from patchsample.files import storage
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image.load import load
 from patchsample.paper import decoding, distributions, emosson, rip
 from patchsample.paper.graphs import require_pygsp
 from patchsample.report import wording
-from patchsample.spreadsheet import csv_bytes
-from patchsample.stages import Stages
+from patchsample.runtime.parallel import serial_blas
+from patchsample.runtime.stages import Stages
 
 _ON_GRAPHS = {"rip": rip.run, "distributions": distributions.run, "decoding": decoding.run}
 _HEADER = ["claim", "paper", "ours", "agrees"]

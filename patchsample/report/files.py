@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from functools import partial
 
-from patchsample.core.parallel import thread_map
-from patchsample.core.progress import Progress, parts
+from patchsample.files.storage import with_report
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture
-from patchsample.record import Record
+from patchsample.pipeline.record import Record
 from patchsample.report import names
-from patchsample.stages import Stages
-from patchsample.storage import with_report
+from patchsample.runtime.parallel import thread_map
+from patchsample.runtime.progress import Progress, parts
+from patchsample.runtime.stages import Stages
 
 
 def render(record: Record, stages: Stages) -> dict[str, bytes]:

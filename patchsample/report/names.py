@@ -2,8 +2,8 @@
 
 from pathlib import PurePath
 
-from patchsample.settings import Settings
-from patchsample.storage import REPORT
+from patchsample.files.storage import REPORT
+from patchsample.pipeline.settings import Settings
 
 SAMPLED, HEATMAP, RECONSTRUCTION = "sampled.png", "heatmap.png", "reconstruction.png"
 PAGE = "report.html"

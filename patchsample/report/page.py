@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from patchsample.image.metrics import patch_errors
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, shrink
-from patchsample.record import Record
+from patchsample.pipeline.record import Record
 from patchsample.report import names
 from patchsample.report.html import fill
 

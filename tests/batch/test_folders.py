@@ -9,8 +9,8 @@ import numpy as np
 import psutil
 import pytest
 
-from patchsample import storage
 from patchsample.batch import processes, resources
+from patchsample.files import storage
 from tests.helpers import read_csv, report_in, save_photo, snapshot, start, wait_for
 
 QUICK = ("--archive-only", "--quiet")

@@ -6,7 +6,8 @@ import pytest
 from scipy import sparse
 
 import patchsample as ps
-from patchsample.core import decoders, multilevel
+from patchsample.core import decoders
+from patchsample.numerics import multilevel
 from tests.helpers import dense_laplacian, direct_solve, random_graph
 
 

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 import patchsample as ps
 from patchsample.core import spectrum
 from patchsample.core.filtering import chebyshev_moments
-from patchsample.core.operator import new_block
+from patchsample.numerics.operator import new_block
 from tests.helpers import dense_laplacian, random_graph
 
 

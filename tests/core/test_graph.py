@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import patchsample as ps
-from patchsample.core.operator import new_block
+from patchsample.numerics.operator import new_block
 from tests.helpers import dense_laplacian, random_graph
 
 LAPLACIANS = ["combinatorial", "normalized"]

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 import patchsample as ps
 from patchsample.core import neighbors
-from patchsample.core.ordering import leading_coordinates, similarity_order
 from patchsample.image.patches import cut
+from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from tests.helpers import photo
 
 

@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 import patchsample as ps
-from patchsample.core.progress import silent
 from patchsample.paper import decoding, emosson, rip
 from patchsample.paper.graphs import COMMUNITIES, paper_graph
+from patchsample.runtime.progress import silent
 from tests.helpers import read_csv, report_in, save_photo, snr
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from patchsample.core.progress import Progress
+from patchsample.runtime.progress import Progress
 
 _BAR = "{desc:<14}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
 

@@ -3,8 +3,8 @@ import pytest
 from PIL import Image
 
 import patchsample as ps
-from patchsample import pipeline
 from patchsample.image.patches import join
+from patchsample.pipeline import patches as pipeline
 from tests.helpers import (
     direct_solve,
     photo,

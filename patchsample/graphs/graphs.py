@@ -7,11 +7,11 @@ from pathlib import Path
 from scipy import io as scipy_io
 from scipy import sparse
 
-from patchsample import storage
 from patchsample.core.graph import Graph
 from patchsample.errors import InputError
-from patchsample.graphfiles.edges import read_edges
-from patchsample.graphfiles.tables import Table
+from patchsample.files import storage
+from patchsample.graphs.edges import read_edges
+from patchsample.graphs.tables import Table
 
 
 @dataclass(frozen=True)

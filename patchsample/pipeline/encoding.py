@@ -8,13 +8,13 @@ import numpy as np
 from patchsample.archive import targets
 from patchsample.archive.decoder import decode
 from patchsample.archive.encoder import Encoder, step_for
-from patchsample.core.progress import Progress
 from patchsample.image import metrics
 from patchsample.image.patches import grid_shape
 from patchsample.image.picture import Picture
-from patchsample.record import Archived
-from patchsample.settings import DEFAULT_QUALITY, Settings
-from patchsample.stages import Stages
+from patchsample.pipeline.record import Archived
+from patchsample.pipeline.settings import DEFAULT_QUALITY, Settings
+from patchsample.runtime.progress import Progress
+from patchsample.runtime.stages import Stages
 
 _LINEAR_GAMMA = 60_000  # In a gAMA chunk, where a usual picture has 45,455.
 _RECORDED = (

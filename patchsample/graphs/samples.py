@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from patchsample import storage
 from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
-from patchsample.graphfiles.numbers import NumberColumn, is_number
-from patchsample.graphfiles.tables import Row, Table, simplify
-from patchsample.spreadsheet import unguard
+from patchsample.files import storage
+from patchsample.files.spreadsheet import unguard
+from patchsample.graphs.numbers import NumberColumn, is_number
+from patchsample.graphs.tables import Row, Table, simplify
 
 NODE, PROBABILITY = "node", "probability"
 

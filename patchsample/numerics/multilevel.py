@@ -16,10 +16,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from patchsample.core import kernels
-from patchsample.core.operator import Operator, new_block
-from patchsample.core.parallel import over_rows, serial_blas
-from patchsample.core.simd import kernel
+from patchsample.numerics import kernels
+from patchsample.numerics.operator import Operator, new_block
+from patchsample.runtime.parallel import over_rows, serial_blas
+from patchsample.runtime.simd import kernel
 
 _TOP_NODES = 1200
 

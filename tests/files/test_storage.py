@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import patchsample as ps
-from patchsample import storage
+from patchsample.files import storage
 from tests.helpers import photo, save_photo, snapshot
 
 SOURCE = {"name": "a", "sha256": "1"}

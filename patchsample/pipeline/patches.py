@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from patchsample.archiving import make_archive
 from patchsample.core.decoders import caveats, solve
 from patchsample.core.distributions import (
     PAPER_ORDER,
@@ -20,16 +19,17 @@ from patchsample.core.refinement import refine
 from patchsample.core.sampling import Draw, sample
 from patchsample.core.spectrum import DENSE_NODES, band
 from patchsample.errors import InputError, SpectralGapWarning
+from patchsample.files.storage import naming
 from patchsample.image import metrics
 from patchsample.image.files import Source
 from patchsample.image.load import PictureLike, load
 from patchsample.image.patches import cut, grid_shape, join, to_levels
 from patchsample.image.picture import Picture
-from patchsample.record import Record, Trial
-from patchsample.result import Result
-from patchsample.settings import MAX_MEGAPIXELS, Settings
-from patchsample.stages import Stages
-from patchsample.storage import naming
+from patchsample.pipeline.encoding import make_archive
+from patchsample.pipeline.record import Record, Trial
+from patchsample.pipeline.result import Result
+from patchsample.pipeline.settings import MAX_MEGAPIXELS, Settings
+from patchsample.runtime.stages import Stages
 
 UNIFORM_SHARE = 0.2  # p̃ alone spends most draws on a few outlying patches.
 _TOLERANCE = 3e-4  # Enough for an SNR within 0.01 dB of a direct solve's.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from patchsample.core.kernels import WIDTH
-from patchsample.core.operator import new_block
-from patchsample.core.parallel import over_rows, serial_blas, thread_map
-from patchsample.core.simd import kernel, load, splat, total
+from patchsample.numerics.kernels import WIDTH
+from patchsample.numerics.operator import new_block
+from patchsample.runtime.parallel import over_rows, serial_blas, thread_map
+from patchsample.runtime.simd import kernel, load, splat, total
 
 _SAMPLE_ROWS = 20_000
 _LEAF = 4

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from patchsample.core import kernels
-from patchsample.core.kernels import WIDTH
-from patchsample.core.parallel import over_rows
+from patchsample.numerics import kernels
+from patchsample.numerics.kernels import WIDTH
+from patchsample.runtime.parallel import over_rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from patchsample import storage
 from patchsample.core.checks import as_count
 from patchsample.core.decoders import caveats, solve, unreached
 from patchsample.core.distributions import estimate_distribution, optimal_distribution
 from patchsample.core.sampling import sample
-from patchsample.graphfiles.graphs import read_graph
-from patchsample.graphfiles.samples import NODE, PROBABILITY, read_samples
-from patchsample.spreadsheet import csv_bytes
-from patchsample.stages import Stages
+from patchsample.files import storage
+from patchsample.files.spreadsheet import csv_bytes
+from patchsample.graphs.graphs import read_graph
+from patchsample.graphs.samples import NODE, PROBABILITY, read_samples
+from patchsample.runtime.stages import Stages
 
 
 @dataclass(frozen=True)

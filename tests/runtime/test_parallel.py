@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 import pytest
 
-from patchsample.core.parallel import over_rows, thread_map
+from patchsample.runtime.parallel import over_rows, thread_map
 
 
 def test_nested_maps_keep_their_order(monkeypatch):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from patchsample import storage
-from patchsample.record import Record
-from patchsample.stages import Stages
+from patchsample.files import storage
+from patchsample.pipeline.record import Record
+from patchsample.runtime.stages import Stages
 
 
 class Result:

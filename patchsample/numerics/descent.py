@@ -12,11 +12,11 @@ measures", WWW 2011.
 
 import numpy as np
 
-from patchsample.core.operator import aligned_zeros
-from patchsample.core.ordering import leading_coordinates, similarity_order
-from patchsample.core.parallel import over_rows
-from patchsample.core.progress import Progress
-from patchsample.core.simd import kernel, load, prefetch, splat, squared_gaps, subroutine, total
+from patchsample.numerics.operator import aligned_zeros
+from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.runtime.parallel import over_rows
+from patchsample.runtime.progress import Progress
+from patchsample.runtime.simd import kernel, load, prefetch, splat, squared_gaps, subroutine, total
 
 MAX_DIMENSIONS = 2**31 // 255**2  # Squared distances are summed in int32.
 _CHUNK = 64

@@ -11,7 +11,7 @@ from patchsample.image.files import Source
 from patchsample.image.metrics import Quality
 from patchsample.image.patches import black_out
 from patchsample.image.picture import Picture
-from patchsample.settings import Settings
+from patchsample.pipeline.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

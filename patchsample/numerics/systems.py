@@ -15,11 +15,11 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from patchsample.core.graph import Graph
-from patchsample.core.multilevel import Level, jacobi, multilevel
-from patchsample.core.operator import Operator, column_blocks, new_block
-from patchsample.core.parallel import serial_blas, thread_map
-from patchsample.core.progress import Progress, parts
-from patchsample.core.solver import Outcome, Product, conjugate_gradients
+from patchsample.numerics.multilevel import Level, jacobi, multilevel
+from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.numerics.solver import Outcome, Product, conjugate_gradients
+from patchsample.runtime.parallel import serial_blas, thread_map
+from patchsample.runtime.progress import Progress, parts
 
 _BLOCKS_AT_ONCE = 4
 _MAX_REFINEMENTS = 30

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchsample.core import kernels
-from patchsample.core.multilevel import Level
-from patchsample.core.operator import column_sums, new_block
-from patchsample.core.progress import Progress
+from patchsample.numerics import kernels
+from patchsample.numerics.multilevel import Level
+from patchsample.numerics.operator import column_sums, new_block
+from patchsample.runtime.progress import Progress
 
 Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Sets its second argument to A times its first, and returns their inner product by column."""

@@ -6,7 +6,7 @@ one vector, and in float32 one cache line. Sums over rows are returned for each 
 
 import numpy as np
 
-from patchsample.core.simd import kernel, load, prefetch, splat, store, widen
+from patchsample.runtime.simd import kernel, load, prefetch, splat, store, widen
 
 WIDTH = 16
 _AHEAD = 48  # How many edges early a neighbour's row is asked for.

@@ -1,0 +1,1 @@
+"""Writing whole or not at all, and CSV that is safe to open."""

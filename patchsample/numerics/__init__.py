@@ -1,0 +1,1 @@
+"""Numerical methods on arrays and operators. They know no Graph."""

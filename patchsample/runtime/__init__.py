@@ -1,0 +1,1 @@
+"""How work runs: compiled kernels, vectors, threads and progress. It knows no mathematics."""
