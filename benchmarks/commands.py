@@ -10,10 +10,10 @@ import numpy as np
 import patchsample as ps
 from benchmarks.measure import COMMAND, compress, process, show, show_ratio, spread, timed
 from patchsample.archive.encoder import step_for
-from patchsample.core.neighbors import nearest_neighbors
 from patchsample.image.load import load
 from patchsample.image.patches import cut
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.numerics.search import nearest_neighbors
 from patchsample.pipeline.encoding import make_encoder
 from patchsample.pipeline.settings import DEFAULT_QUALITY, Settings
 

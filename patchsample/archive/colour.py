@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows
-from patchsample.runtime.simd import kernel
 
 UNIT = 16384
 

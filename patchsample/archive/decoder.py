@@ -5,8 +5,8 @@ import numpy as np
 from patchsample.archive import colour, container, links, pyramid
 from patchsample.archive.container import MAX_METADATA, Archive, damaged, inflate
 from patchsample.archive.smoothing import smooth
+from patchsample.image.limits import MAX_MEGAPIXELS, check_size
 from patchsample.image.picture import Picture
-from patchsample.pipeline.settings import MAX_MEGAPIXELS, check_size
 
 
 def decode(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:

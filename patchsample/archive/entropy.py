@@ -12,7 +12,7 @@ from patchsample.archive.rangecoder import (
     code_bit,
     code_number,
 )
-from patchsample.runtime.simd import helper, kernel, subroutine
+from patchsample.runtime.compiling import helper, kernel, subroutine
 
 # The kinds of bit. Each has weights of its own.
 _HEIGHT, _WIDTH, _ANY, _NONZERO, _ABOVE_ONE, _LARGER, _ESCAPE, _SIGN, _LAST, KINDS = range(10)

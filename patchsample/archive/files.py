@@ -11,9 +11,9 @@ from patchsample.archive.container import read_archive
 from patchsample.archive.decoder import decode
 from patchsample.errors import InputError
 from patchsample.files import storage
+from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, format_for
-from patchsample.pipeline.settings import MAX_MEGAPIXELS
 
 
 def decompress(

@@ -8,8 +8,8 @@ one (Marcellin and Fischer's trellis-coded quantisation).
 
 import numpy as np
 
+from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows
-from patchsample.runtime.simd import kernel
 
 # Positions 8u + v, by diagonal u + v and then by u.
 SCAN = np.array(sorted(range(64), key=lambda at: (at // 8 + at % 8, at)))

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from patchsample.runtime.simd import kernel, subroutine
+from patchsample.runtime.compiling import kernel, subroutine
 
 # Places in the array that holds a coder's state. The contexts of the next bit follow them.
 DECODING, POSITION, FAILED, _LOW, _HIGH, _VALUE, CONTEXTS = range(7)

@@ -7,8 +7,9 @@ transformed on eight other grids, small coefficients are dropped, and the result
 import numpy as np
 
 from patchsample.archive.transform import dct_matrix, multiply
+from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows
-from patchsample.runtime.simd import keep_above, kernel, load, magnitude, splat, store, total
+from patchsample.runtime.simd import keep_above, load, magnitude, splat, store, total
 
 UNIT = 128  # Thresholds are in this many parts of a step, and strengths in parts of 1.
 _THRESHOLDS = (30, 42, 60)

@@ -13,8 +13,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
+from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.parallel import over_rows
-from patchsample.runtime.simd import helper, kernel, load, rough_log2, splat, store, total
+from patchsample.runtime.simd import load, rough_log2, splat, store, total
 
 SIDES = (4, 8, 16, 32)
 PLAIN = 5  # The code of an 8×8 block.

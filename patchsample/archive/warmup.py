@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from patchsample.runtime.compiling import on_first_compilation
 from patchsample.runtime.parallel import thread_count
-from patchsample.runtime.stages import on_first_compilation
 
 
 @contextmanager

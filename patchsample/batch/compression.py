@@ -17,7 +17,8 @@ from patchsample.batch.task import Answer, Task, perform
 from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.image.files import Source, read_picture_file
-from patchsample.pipeline.settings import MAX_MEGAPIXELS, Settings
+from patchsample.image.limits import MAX_MEGAPIXELS
+from patchsample.pipeline.settings import Settings
 from patchsample.report.names import result_files
 from patchsample.report.wording import counted, totals
 from patchsample.runtime.stages import Stages, progress_bar

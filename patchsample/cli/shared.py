@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from patchsample.errors import InputError
-from patchsample.pipeline.settings import MAX_MEGAPIXELS
+from patchsample.image.limits import MAX_MEGAPIXELS
 
 # Paths are checked by the work itself, so that one bad input does not stop the others.
 PATH = click.Path(path_type=Path, readable=False)

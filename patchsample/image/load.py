@@ -11,9 +11,9 @@ from patchsample.errors import InputError
 from patchsample.files.storage import naming
 from patchsample.image.convert import from_array, from_pil
 from patchsample.image.files import Source, read_picture_file
+from patchsample.image.limits import MAX_MEGAPIXELS, check_size
 from patchsample.image.picture import Picture
 from patchsample.image.read import decode_picture, pillow_unguarded
-from patchsample.pipeline.settings import MAX_MEGAPIXELS, check_size
 
 PictureLike = str | os.PathLike[str] | Image.Image | np.ndarray
 

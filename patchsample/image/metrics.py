@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows
-from patchsample.runtime.simd import kernel
 
 _WINDOW = 7
 _LUMA = {1: np.array([1.0]), 3: np.array([0.299, 0.587, 0.114])}

@@ -18,8 +18,8 @@ from patchsample.errors import InputError
 from patchsample.files.storage import read_head
 from patchsample.image import files, profiles
 from patchsample.image.convert import depth_warning, from_array, from_pil
+from patchsample.image.limits import MAX_MEGAPIXELS, check_size
 from patchsample.image.picture import Picture
-from patchsample.pipeline.settings import MAX_MEGAPIXELS, check_size
 
 _guard_lock = RLock()
 

@@ -14,9 +14,10 @@ import numpy as np
 
 from patchsample.numerics.operator import aligned_zeros
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.runtime.compiling import kernel, subroutine
 from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.progress import Progress
-from patchsample.runtime.simd import kernel, load, prefetch, splat, squared_gaps, subroutine, total
+from patchsample.runtime.simd import load, prefetch, splat, squared_gaps, total
 
 MAX_DIMENSIONS = 2**31 // 255**2  # Squared distances are summed in int32.
 _CHUNK = 64

@@ -6,7 +6,8 @@ one vector, and in float32 one cache line. Sums over rows are returned for each 
 
 import numpy as np
 
-from patchsample.runtime.simd import kernel, load, prefetch, splat, store, widen
+from patchsample.runtime.compiling import kernel
+from patchsample.runtime.simd import load, prefetch, splat, store, widen
 
 WIDTH = 16
 _AHEAD = 48  # How many edges early a neighbour's row is asked for.

@@ -18,8 +18,8 @@ from scipy.sparse import csgraph
 
 from patchsample.numerics import kernels
 from patchsample.numerics.operator import Operator, new_block
+from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows, serial_blas
-from patchsample.runtime.simd import kernel
 
 _TOP_NODES = 1200
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from patchsample.numerics.kernels import WIDTH
 from patchsample.numerics.operator import new_block
+from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows, serial_blas, thread_map
-from patchsample.runtime.simd import kernel, load, splat, total
+from patchsample.runtime.simd import load, splat, total
 
 _SAMPLE_ROWS = 20_000
 _LEAF = 4

@@ -22,13 +22,14 @@ from patchsample.errors import InputError, SpectralGapWarning
 from patchsample.files.storage import naming
 from patchsample.image import metrics
 from patchsample.image.files import Source
+from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike, load
 from patchsample.image.patches import cut, grid_shape, join, to_levels
 from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_archive
 from patchsample.pipeline.record import Record, Trial
 from patchsample.pipeline.result import Result
-from patchsample.pipeline.settings import MAX_MEGAPIXELS, Settings
+from patchsample.pipeline.settings import Settings
 from patchsample.runtime.stages import Stages
 
 UNIFORM_SHARE = 0.2  # p̃ alone spends most draws on a few outlying patches.

@@ -12,7 +12,6 @@ from patchsample.errors import InputError
 SAMPLINGS = ("mixed", "estimated", "uniform", "optimal", "refined")
 DEFAULT_RATE = 0.15
 DEFAULT_QUALITY = 75
-MAX_MEGAPIXELS = 250.0
 
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 
@@ -88,15 +87,6 @@ def parse_size(value: int | str) -> int:
     if size < 1:
         raise InputError(f"the target size must be a number of bytes, like 200kB, not {value}")
     return size
-
-
-def check_size(width: int, height: int, max_megapixels: float) -> None:
-    """Refuse a picture that is too large, before any memory is spent on it."""
-    if max(width, 8) * max(height, 8) > max_megapixels * 1e6:  # A patch is the least that is held.
-        raise InputError(
-            f"the picture is {width}×{height}, or {width * height / 1e6:,.1f} megapixels, over "
-            f"the limit of {max_megapixels:g}: raise it with --max-megapixels"
-        )
 
 
 def _check_conflicts(given: dict[str, Any]) -> None:

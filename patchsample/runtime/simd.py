@@ -1,46 +1,17 @@
-"""Short vectors for numba kernels, and the decorator that compiles those kernels.
+"""Short vectors for numba kernels.
 
 numba keeps no array in registers, so a sum over a row of the Laplacian would go through memory
 at every edge. A `Lanes` value is an LLVM vector: it supports `+`, `-` and `*`, and becomes
 whichever SIMD instructions the machine has. Offsets count elements of a C-contiguous array, and
 nothing here checks them.
-
-numba's cache notices a change in a kernel's own file only: after editing this one, delete the
-`__pycache__` folders.
 """
 
 import operator
-from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on its first call, cache it on disk, and run it without the GIL.
-
-    A kernel cannot allocate: its caller passes it any scratch arrays.
-    """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder for the cache can be written.
-        return numba.njit(**options)(function)
-
-
-# For functions that only kernels call. They may not allocate, and in return passing them an array
-# costs no reference counting. A `helper` is copied into its caller; a `subroutine` need not be.
-_INTERNAL = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
-helper: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_INTERNAL)
-subroutine: Callable[[Callable[..., Any]], Any] = numba.njit(**_INTERNAL)
 
 
 class Lanes(types.Type):

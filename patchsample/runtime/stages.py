@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import RLock
@@ -29,6 +29,8 @@ class Stages:
         with ExitStack() as stack:
             bar = stack.enter_context(progress_bar(show, desc=name, total=100, bar_format=_BAR))
             if self.announce:
+                from patchsample.runtime.compiling import on_first_compilation
+
                 stack.enter_context(on_first_compilation(_announce))
 
             def advance(share: float) -> None:
@@ -59,25 +61,6 @@ class _Bar(tqdm):
 
 
 _Bar.set_lock(RLock())
-
-
-@contextmanager
-def on_first_compilation(action: Callable[[], None]) -> Iterator[None]:
-    """Call `action` once, if numba is about to compile something that its cache lacks."""
-    from numba.core import event
-
-    pending = [action]
-
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            while pending:
-                pending.pop()()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
 
 
 @cache
