@@ -13,6 +13,7 @@ import patchsample as ps
 from benchmarks.measure import show, show_ratio, spread, timed
 from patchsample.core import distributions
 from patchsample.core.filtering import low_pass_coefficients
+from patchsample.core.graph import laplacian_of
 from patchsample.image.load import load
 from patchsample.image.patches import cut
 from patchsample.numerics.operator import new_block
@@ -92,7 +93,7 @@ def decoder(photo: Path, repeats: int) -> None:
 
 def product(photo: Path, repeats: int) -> None:
     graph, threads = problem(photo)[1], thread_count()
-    operator, n = graph._operator(np.float32), graph.n_nodes
+    operator, n = laplacian_of(graph).operator(np.float32), graph.n_nodes
     blocks = [
         (new_block(n, np.float32, np.ones((n, 16))), new_block(n, np.float32))
         for _ in range(threads)

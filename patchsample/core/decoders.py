@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from patchsample.core.checks import as_count, as_positive, as_signal
-from patchsample.core.graph import Graph, as_graph
+from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import DENSE_NODES, band
@@ -131,10 +131,11 @@ def solve(
 
     `start` is a first guess at z, such as the solution for a similar draw.
     """
-    n = as_graph(graph).n_nodes
+    laplacian = laplacian_of(graph)
+    n = graph.n_nodes
     draw = as_draw(draw, n)
     y = as_signal(y, len(draw.nodes), "y", "sample")
-    penalty = as_positive(gamma, "gamma") * as_penalty(power, g, graph._lambda_max)
+    penalty = as_positive(gamma, "gamma") * as_penalty(power, g, laplacian.lambda_max)
     tolerance = as_positive(tolerance, "tolerance", below=1)
     max_iterations = as_count(max_iterations, "max_iterations")
 
@@ -166,9 +167,11 @@ def solve(
     del values
 
     if direct:
-        outcome = solve_directly(graph, weight, penalty, z)
+        outcome = solve_directly(laplacian, weight, penalty, z)
     else:
-        outcome = solve_iteratively(graph, weight, penalty, z, tolerance, max_iterations, progress)
+        outcome = solve_iteratively(
+            laplacian, weight, penalty, z, tolerance, max_iterations, progress
+        )
     frame.leave(z)
     z[stranded] = mean
     signal = z.astype(dtype, copy=False).reshape((n, *y.shape[1:]))

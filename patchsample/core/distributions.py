@@ -6,7 +6,7 @@ import numpy as np
 
 from patchsample.core.checks import Seed, as_count, as_positive
 from patchsample.core.filtering import chebyshev_filter, chebyshev_moments, low_pass_coefficients
-from patchsample.core.graph import Graph, as_graph
+from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.spectrum import band
 from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.runtime.parallel import thread_map
@@ -89,7 +89,8 @@ def estimate_distribution(
     >>> estimate.p.reshape(3, 20).sum(axis=1).round(1)
     array([0.3, 0.3, 0.3])
     """
-    n = as_graph(graph).n_nodes
+    laplacian = laplacian_of(graph)
+    n = graph.n_nodes
     k = as_count(k, "the bandlimit k", n)
     if signals is None:
         signals = max(1, int(np.ceil(2 * np.log(n))))
@@ -101,7 +102,7 @@ def estimate_distribution(
         orders = (as_count(order, "order"), order)
     generator = np.random.default_rng(rng)
 
-    operator = graph._operator(np.float32, 2 / graph._lambda_max)
+    operator = laplacian.operator(np.float32, 2 / laplacian.lambda_max)
     p, cutoffs, degree = np.zeros(n), [], 0
     for run in parts(progress, runs):
         searching, filtering = parts(run, 2)
@@ -111,9 +112,9 @@ def estimate_distribution(
             blocks.append(new_block(n, np.float32, noise / np.float32(np.sqrt(signals))))
         cutoff, degree = _find_cutoff(operator, blocks, k, orders, precision, searching)
         energy = _filtered_energy(operator, blocks, cutoff, degree, filtering)
-        p[graph._order] += energy / energy.sum() / runs
+        p[laplacian.order] += energy / energy.sum() / runs
         cutoffs.append(cutoff)
-    return Estimate(p, float(np.mean(cutoffs)) * graph._lambda_max, degree, signals)
+    return Estimate(p, float(np.mean(cutoffs)) * laplacian.lambda_max, degree, signals)
 
 
 def _find_cutoff(

@@ -7,7 +7,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import ArrayLike
 
 from patchsample.core.checks import as_count, as_real, as_signal
-from patchsample.core.graph import Graph, as_graph
+from patchsample.core.graph import Graph, laplacian_of
 from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.runtime.progress import Progress, silent
 
@@ -35,8 +35,9 @@ def filter_signal(
     >>> filter_signal(Graph([[0, 1], [1, 0]]), [1.0, 0.0], lambda t: np.exp(-t)).round(4)
     array([0.5677, 0.4323])
     """
-    signal = as_signal(signal, as_graph(graph).n_nodes, "signal")
-    spectrum = (0, graph._lambda_max)
+    laplacian = laplacian_of(graph)
+    signal = as_signal(signal, graph.n_nodes, "signal")
+    spectrum = (0, laplacian.lambda_max)
     if not callable(h):
         h = Polynomial(as_real(h, "h"))
     if hasattr(h, "convert"):
@@ -46,13 +47,13 @@ def filter_signal(
         series = Chebyshev.interpolate(response, as_count(order, "order"), domain=spectrum)
     coefficients = as_real(series.coef, "h on the spectrum")
 
-    operator = graph._operator(np.float64, 2 / graph._lambda_max)
+    operator = laplacian.operator(np.float64, 2 / laplacian.lambda_max)
     columns = signal.reshape(graph.n_nodes, -1)
     filtered = np.empty(columns.shape)
     for part in column_blocks(columns.shape[1]):
-        block = new_block(graph.n_nodes, np.float64, columns[graph._order, part])
+        block = new_block(graph.n_nodes, np.float64, columns[laplacian.order, part])
         block = chebyshev_filter(operator, coefficients, block)
-        filtered[graph._order, part] = block[:, : part.stop - part.start]
+        filtered[laplacian.order, part] = block[:, : part.stop - part.start]
     return filtered.reshape(signal.shape)
 
 

@@ -5,13 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from patchsample.core.checks import as_real
 from patchsample.errors import InputError
-from patchsample.numerics.operator import Operator
+from patchsample.numerics.laplacian import Laplacian, with_small_indices
 
 LAPLACIANS = ("combinatorial", "normalized")
 
@@ -39,13 +38,6 @@ class Graph:
         self._laplacian = as_laplacian(laplacian)
         self._weights = _as_weights(W)
 
-    @classmethod
-    def _trusted(cls, weights: sparse.csr_array, laplacian: str, order: np.ndarray) -> "Graph":
-        """Wrap valid weights, without a copy. `order` lists the nodes with neighbours nearby."""
-        graph = cls.__new__(cls)
-        graph._laplacian, graph._weights, graph._order = laplacian, weights, order
-        return graph
-
     def __repr__(self) -> str:
         return f"Graph({self.n_nodes} nodes, {self.n_edges} edges, {self.laplacian} Laplacian)"
 
@@ -69,10 +61,10 @@ class Graph:
         """The number of edges, each counted once."""
         return int(self.weights.nnz) // 2
 
-    @cached_property
+    @property
     def degrees(self) -> np.ndarray:
         """dᵢ = Σⱼ Wᵢⱼ."""
-        return self.weights @ np.ones(self.n_nodes)
+        return self._numerics.degrees
 
     @cached_property
     def components(self) -> np.ndarray:
@@ -82,57 +74,24 @@ class Graph:
 
     def laplacian_matrix(self) -> sparse.csr_array:
         """Return L, in float64."""
-        scale = sparse.diags_array(1 / self._null_vector)
-        return sparse.csr_array(scale @ (sparse.diags_array(self.degrees) - self.weights) @ scale)
+        return self._numerics.matrix()
 
     @cached_property
-    def _null_vector(self) -> np.ndarray:
-        """The positive v with L = V⁻¹(D − W)V⁻¹, for V = diag(v). So Lv = 0."""
-        if self.laplacian == "combinatorial":
-            return np.ones(self.n_nodes)
-        return np.sqrt(np.where(self.degrees > 0, self.degrees, 1))
+    def _numerics(self) -> Laplacian:
+        return Laplacian(self.weights, self.laplacian == "normalized")
 
-    @cached_property
-    def _lambda_max(self) -> float:
-        """A positive upper bound on the spectrum of L.
 
-        λₙ is at most the spectral radius of Q = D + W, which is at most maxᵢ (Qx)ᵢ/xᵢ for every
-        positive x (Collatz–Wielandt). A Lanczos estimate can fall short of λₙ, and Chebyshev
-        polynomials then explode.
-        """
-        if self.laplacian == "normalized" or self.n_edges == 0:
-            return 2.0
-        x = np.ones(self.n_nodes)
-        for _ in range(8):
-            image = self.degrees * x + self.weights @ x
-            bound = float(np.max(image / x))
-            x = np.maximum(image / image.max(), 1e-30)
-        return bound
+def laplacian_of(graph: Graph) -> Laplacian:
+    """Return the graph's Laplacian, in the form that filters and solvers take."""
+    return as_graph(graph)._numerics
 
-    @cached_property
-    def _order(self) -> np.ndarray:
-        """The nodes in an order that keeps neighbours close in memory."""
-        return csgraph.reverse_cuthill_mckee(self.weights, symmetric_mode=True)
 
-    @cached_property
-    def _ordered_weights(self) -> sparse.csr_array:
-        """W, with rows and columns in `_order`."""
-        rows = self.weights[self._order]
-        position = np.argsort(self._order).astype(rows.indices.dtype)
-        return sparse.csr_array((rows.data, position[rows.indices], rows.indptr), rows.shape)
-
-    def _operator(self, dtype: DTypeLike, scale: float = 1.0) -> Operator:
-        """Return scale·L, for blocks of `dtype` whose rows are in `_order`."""
-        w = self._ordered_weights
-        data = w.data * np.float64(scale)
-        excess = np.zeros(self.n_nodes)
-        if self.laplacian == "normalized":
-            inverse = 1 / self._null_vector[self._order]
-            data *= inverse[w.indices] * np.repeat(inverse, np.diff(w.indptr))
-            excess = scale * inverse * (self.degrees[self._order] * inverse - w @ inverse)
-        data[data < np.finfo(dtype).tiny ** 0.5] = 0  # Denormal products are very slow.
-        weights = sparse.csr_array((data.astype(dtype), w.indices, w.indptr), w.shape)
-        return Operator(weights, excess.astype(dtype))
+def graph_of(laplacian: Laplacian) -> Graph:
+    """Return the graph that has this Laplacian, with no check and no copy."""
+    graph = Graph.__new__(Graph)
+    graph._laplacian = "normalized" if laplacian.normalized else "combinatorial"
+    graph._weights, graph._numerics = laplacian.weights, laplacian
+    return graph
 
 
 def as_laplacian(name: str) -> str:
@@ -176,14 +135,6 @@ def _as_weights(source: Any) -> sparse.csr_array:
         weights = (weights + transpose) / 2
     weights.eliminate_zeros()
     return with_small_indices(weights)
-
-
-def with_small_indices(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Return `matrix` with 32-bit indices if they fit, which halves their memory traffic."""
-    if max(matrix.nnz, matrix.shape[0]) < 2**31:
-        matrix.indices = matrix.indices.astype(np.int32, copy=False)
-        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    return matrix
 
 
 def _as_sparse(source: Any) -> sparse.csr_array:

@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from patchsample.core.checks import Seed, as_count, as_real
-from patchsample.core.graph import Graph, as_laplacian, with_small_indices
+from patchsample.core.graph import Graph, as_laplacian, graph_of
 from patchsample.errors import InputError
+from patchsample.numerics.laplacian import Laplacian, with_small_indices
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.numerics.search import nearest_neighbors
 from patchsample.runtime.progress import Progress, silent
@@ -63,7 +64,8 @@ def knn_graph(
     directed = sparse.csr_array((halves, columns, rows), shape=(n, n))
     # Transposing sorts each row, and sorted matrices add much faster.
     backward = directed.T.tocsr()
-    return Graph._trusted(with_small_indices(backward.T.tocsr() + backward), laplacian, order)
+    weights = with_small_indices(backward.T.tocsr() + backward)
+    return graph_of(Laplacian(weights, laplacian == "normalized", order))
 
 
 def gaussian_weights(squared_distances: np.ndarray) -> np.ndarray:

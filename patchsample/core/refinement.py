@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from patchsample.core.checks import Seed, as_count, as_distribution, as_signal
 from patchsample.core.decoders import solve
-from patchsample.core.graph import Graph, as_graph
+from patchsample.core.graph import Graph, as_graph, laplacian_of
 from patchsample.core.sampling import Draw, sample
 from patchsample.numerics.kernels import WIDTH
 from patchsample.numerics.ordering import leading_coordinates
@@ -51,7 +51,7 @@ def refine(
     m, rounds = as_count(m, "the number of samples m", n), as_count(rounds, "rounds")
     p = np.full(n, 1 / n) if p is None else as_distribution(p, n)
     first = min(max(1, round(_FIRST_SHARE * m)), int(np.count_nonzero(p)))
-    nodes = sample(p, first, replace=False, order=graph._order, rng=rng).nodes
+    nodes = sample(p, first, replace=False, order=laplacian_of(graph).order, rng=rng).nodes
     main, rest = _main_channels(signal)
 
     guess = None

@@ -9,7 +9,7 @@ from scipy import linalg
 from scipy.sparse.linalg import eigsh
 
 from patchsample.core.checks import as_count
-from patchsample.core.graph import Graph, as_graph
+from patchsample.core.graph import Graph, as_graph, laplacian_of
 from patchsample.errors import InputError, SpectralGapWarning
 from patchsample.runtime.parallel import serial_blas
 
@@ -37,7 +37,7 @@ def band(graph: Graph, k: int) -> Band:
             _known[graph] = _lowest_eigenpairs(graph, needed)
     values, vectors = _known[graph]
     lambda_next = float(values[k]) if k < graph.n_nodes else np.inf
-    if lambda_next - values[k - 1] <= 1e-12 * graph._lambda_max:
+    if lambda_next - values[k - 1] <= 1e-12 * laplacian_of(graph).lambda_max:
         warnings.warn(
             f"eigenvalues {k} and {k + 1} are both {lambda_next:.6g}, so the {k}-bandlimited "
             "signals depend on an arbitrary choice of eigenvectors: choose k at a gap",
@@ -55,7 +55,7 @@ def _lowest_eigenpairs(graph: Graph, count: int) -> tuple[np.ndarray, np.ndarray
         values, vectors = linalg.eigh(matrix, overwrite_a=True, check_finite=False, **subset)
     elif n <= _SPARSE_NODES and count <= _SPARSE_BANDLIMIT + 1:
         start = np.random.default_rng(0).standard_normal(n)
-        shift = -1e-6 * graph._lambda_max
+        shift = -1e-6 * laplacian_of(graph).lambda_max
         values, vectors = eigsh(graph.laplacian_matrix().tocsc(), count, sigma=shift, v0=start)
     else:
         raise InputError(

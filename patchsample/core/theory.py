@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patchsample.core.checks import Seed, as_count, as_distribution, as_positive, as_signal
-from patchsample.core.graph import Graph
+from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import band
@@ -132,7 +132,7 @@ def efficient_error_bounds(
     """
     gain = _least_gain(graph, k, draw, delta)
     gamma, signal_norm = as_positive(gamma, "gamma"), as_positive(signal_norm, "signal_norm")
-    space, penalty = band(graph, k), as_penalty(power, g, graph._lambda_max)
+    space, penalty = band(graph, k), as_penalty(power, g, laplacian_of(graph).lambda_max)
     inside = max(0.0, penalty(space.lambda_k))
     outside = penalty(space.lambda_next) if k < graph.n_nodes else math.inf
     if outside <= 0:

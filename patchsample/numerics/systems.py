@@ -14,7 +14,7 @@ from numpy.polynomial import Polynomial
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from patchsample.core.graph import Graph
+from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.multilevel import Level, jacobi, multilevel
 from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.numerics.solver import Outcome, Product, conjugate_gradients
@@ -24,16 +24,22 @@ from patchsample.runtime.progress import Progress, parts
 _BLOCKS_AT_ONCE = 4
 _MAX_REFINEMENTS = 30
 
-# The last g(L) of each graph, up to a factor: a sweep over γ builds it once.
-_last_penalty: WeakKeyDictionary[Graph, tuple[np.ndarray, sparse.csr_array]] = WeakKeyDictionary()
+# The last g(L) of each Laplacian, up to a factor: a sweep over γ builds it once.
+_last_penalty: WeakKeyDictionary[Laplacian, tuple[np.ndarray, sparse.csr_array]] = (
+    WeakKeyDictionary()
+)
 
 
-def solve_directly(graph: Graph, weight: np.ndarray, g: Polynomial, z: np.ndarray) -> Outcome:
+def solve_directly(
+    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, z: np.ndarray
+) -> Outcome:
     """Factorise the matrix in float64. `z` holds t where there is weight, and gets the result."""
-    matrix = g.coef[-1] * _penalty_matrix(graph, g.coef / g.coef[-1]) + sparse.diags_array(weight)
+    matrix = g.coef[-1] * _penalty_matrix(laplacian, g.coef / g.coef[-1]) + sparse.diags_array(
+        weight
+    )
     scale = 1 / np.sqrt(matrix.diagonal())[:, None]
-    ridge = 1e-15 * sparse.eye_array(graph.n_nodes)
-    multiply, order = _polynomial_product(graph, weight, g), graph._order
+    ridge = 1e-15 * sparse.eye_array(laplacian.n_nodes)
+    multiply, order = _polynomial_product(laplacian, weight, g), laplacian.order
     residual, solution, error = weight[:, None] * z, np.zeros(z.shape), np.inf
     with serial_blas():
         solve = _factorise(sparse.csc_array(matrix * scale * scale.T + ridge))
@@ -54,14 +60,16 @@ def solve_directly(graph: Graph, weight: np.ndarray, g: Polynomial, z: np.ndarra
     return Outcome(error, 0)
 
 
-def _penalty_matrix(graph: Graph, coefficients: np.ndarray) -> sparse.csr_array:
-    if graph not in _last_penalty or not np.array_equal(_last_penalty[graph][0], coefficients):
-        laplacian, identity = graph.laplacian_matrix(), sparse.eye_array(graph.n_nodes)
+def _penalty_matrix(laplacian: Laplacian, coefficients: np.ndarray) -> sparse.csr_array:
+    if laplacian not in _last_penalty or not np.array_equal(
+        _last_penalty[laplacian][0], coefficients
+    ):
+        base, identity = laplacian.matrix(), sparse.eye_array(laplacian.n_nodes)
         matrix = coefficients[-1] * identity
         for coefficient in coefficients[-2::-1]:
-            matrix = laplacian @ matrix + coefficient * identity
-        _last_penalty[graph] = (coefficients, matrix)
-    return _last_penalty[graph][1]
+            matrix = base @ matrix + coefficient * identity
+        _last_penalty[laplacian] = (coefficients, matrix)
+    return _last_penalty[laplacian][1]
 
 
 def _factorise(matrix: sparse.csc_array) -> Callable[[np.ndarray], np.ndarray]:
@@ -75,7 +83,7 @@ def _factorise(matrix: sparse.csc_array) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def solve_iteratively(
-    graph: Graph,
+    laplacian: Laplacian,
     weight: np.ndarray,
     g: Polynomial,
     z: np.ndarray,
@@ -84,12 +92,12 @@ def solve_iteratively(
     progress: Progress,
 ) -> Outcome:
     """Run conjugate gradients on `z`: t on the nodes with weight, a first guess on the others."""
-    order, position = graph._order, np.argsort(graph._order)
+    order, position = laplacian.order, np.argsort(laplacian.order)
     if g.degree() <= 1:
-        multiply, preconditioner, pull, unit = _first_degree(graph, weight, g, tolerance)
+        multiply, preconditioner, pull, unit = _first_degree(laplacian, weight, g, tolerance)
         strictness = 1.0
     else:
-        multiply, preconditioner, pull, unit = _higher_degree(graph, weight, g)
+        multiply, preconditioner, pull, unit = _higher_degree(laplacian, weight, g)
         strictness = 1e-4  # Jacobi's M⁻¹r understates the error by about the condition number.
     dtype = preconditioner.scale.dtype
     pull, unit = pull.astype(dtype)[:, None], unit.astype(dtype)[:, None]
@@ -113,17 +121,19 @@ def solve_iteratively(
 
 
 _System = tuple[Product, Level, np.ndarray, np.ndarray]
-"""A, M⁻¹, and the s and v with which A·(z/v) = s·(t/v), all in the graph's fast order."""
+"""A, M⁻¹, and the s and v with which A·(z/v) = s·(t/v), all in the Laplacian's fast order."""
 
 
-def _first_degree(graph: Graph, weight: np.ndarray, g: Polynomial, tolerance: float) -> _System:
+def _first_degree(
+    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float
+) -> _System:
     """With z = v·u, either Laplacian becomes the combinatorial one, and g(0) joins the diagonal."""
-    weights, null = graph._ordered_weights, graph._null_vector[graph._order]
+    weights, null = laplacian.ordered_weights, laplacian.null_vector[laplacian.order]
     heaviest = weights.data.max(initial=0) or 1.0
     constant, slope = np.r_[g.coef, 0][:2]
     slope = max(slope, 1e-30 * constant / heaviest)
     to_excess = null**2 / (slope * heaviest)
-    pull = weight[graph._order] * to_excess
+    pull = weight[laplacian.order] * to_excess
     excess = pull + constant * to_excess
     # Beyond this a sample is exact to the last digit, and more would only risk overflow.
     relief = np.minimum(1, 1e18 / np.maximum(excess, 1))
@@ -138,16 +148,19 @@ def _first_degree(graph: Graph, weight: np.ndarray, g: Polynomial, tolerance: fl
     return lambda x, out: operator.apply(x, out)[0], multilevel(operator), pull, unit
 
 
-def _higher_degree(graph: Graph, weight: np.ndarray, g: Polynomial) -> _System:
+def _higher_degree(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> _System:
     """Powers of L multiply the condition number, so this is always in float64."""
-    pull, degrees = weight[graph._order], (graph.degrees / graph._null_vector**2)[graph._order]
+    pull, degrees = (
+        weight[laplacian.order],
+        (laplacian.degrees / laplacian.null_vector**2)[laplacian.order],
+    )
     preconditioner = jacobi(pull + np.maximum(g(degrees), 1e-200))
-    return _polynomial_product(graph, weight, g), preconditioner, pull, np.ones(len(pull))
+    return _polynomial_product(laplacian, weight, g), preconditioner, pull, np.ones(len(pull))
 
 
-def _polynomial_product(graph: Graph, weight: np.ndarray, g: Polynomial) -> Product:
-    """Return the product by S + g(L), for float64 blocks in the graph's fast order."""
-    laplacian, pull = graph._operator(np.float64), weight[graph._order]
+def _polynomial_product(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> Product:
+    """Return the product by S + g(L), for float64 blocks in the Laplacian's fast order."""
+    operator, pull = laplacian.operator(np.float64), weight[laplacian.order]
     top, *others = g.coef[::-1] if g.degree() else (0, g.coef[0])
 
     def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
@@ -156,7 +169,7 @@ def _polynomial_product(graph: Graph, weight: np.ndarray, g: Polynomial) -> Prod
         source, factor = x, top
         for step, coefficient in enumerate(others):
             target = blocks[(len(others) - 1 - step) % 2]
-            laplacian.apply(source, target, (factor, 0, 0, coefficient), x)
+            operator.apply(source, target, (factor, 0, 0, coefficient), x)
             source, factor = target, 1
         out += pull[:, None] * x
         return np.einsum("ij,ij->j", x, out)

@@ -14,6 +14,7 @@ from patchsample.core.distributions import (
     estimate_distribution,
     optimal_distribution,
 )
+from patchsample.core.graph import laplacian_of
 from patchsample.core.neighbors import knn_graph
 from patchsample.core.refinement import refine
 from patchsample.core.sampling import Draw, sample
@@ -163,7 +164,7 @@ class Experiment:
     def _draw(self, settings: Settings, importance: np.ndarray, m: int) -> Draw:
         share = {"uniform": 1, "estimated": 0, "optimal": 0}.get(settings.sampling, UNIFORM_SHARE)
         p = (1 - share) * importance + share / len(importance)
-        rng, by_similarity = _rng(settings, 2), self.graph._order
+        rng, by_similarity = _rng(settings, 2), laplacian_of(self.graph).order
         with self.stages("sample", quietly=settings.sampling != "refined") as progress:
             if settings.replacement:
                 return sample(p, m, rng=rng)

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 import patchsample as ps
 from patchsample.core import spectrum
 from patchsample.core.filtering import chebyshev_moments
+from patchsample.core.graph import laplacian_of
 from patchsample.numerics.operator import new_block
 from tests.helpers import dense_laplacian, random_graph
 
@@ -39,9 +40,14 @@ def test_moments_match_the_eigendecomposition():
     values, vectors = np.linalg.eigh(dense_laplacian(graph))
     noise = np.random.default_rng(0).standard_normal((60, 3))
     power = ((vectors.T @ noise) ** 2).sum(axis=1)
-    expected = [power @ chebval(2 * values / graph._lambda_max - 1, unit) for unit in np.eye(21)]
-    operator = graph._operator(np.float64, 2 / graph._lambda_max)
-    moments = chebyshev_moments(operator, new_block(60, np.float64, noise[graph._order]))
+    expected = [
+        power @ chebval(2 * values / laplacian_of(graph).lambda_max - 1, unit)
+        for unit in np.eye(21)
+    ]
+    operator = laplacian_of(graph).operator(np.float64, 2 / laplacian_of(graph).lambda_max)
+    moments = chebyshev_moments(
+        operator, new_block(60, np.float64, noise[laplacian_of(graph).order])
+    )
     np.testing.assert_allclose(list(islice(moments, 21)), expected, atol=1e-9)
 
 

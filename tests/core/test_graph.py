@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 import patchsample as ps
+from patchsample.core.graph import laplacian_of
 from patchsample.numerics.operator import new_block
 from tests.helpers import dense_laplacian, random_graph
 
@@ -18,7 +19,7 @@ def test_laplacian_and_its_bound_match_the_definition(laplacian, seed):
     expected = dense_laplacian(graph)
     np.testing.assert_allclose(graph.laplacian_matrix().toarray(), expected, atol=1e-12)
     largest = np.linalg.eigvalsh(expected)[-1]
-    assert largest <= graph._lambda_max <= 1.5 * largest
+    assert largest <= laplacian_of(graph).lambda_max <= 1.5 * largest
 
 
 @pytest.mark.parametrize("laplacian", LAPLACIANS)
@@ -26,9 +27,9 @@ def test_laplacian_and_its_bound_match_the_definition(laplacian, seed):
 def test_compiled_product_matches_numpy(laplacian, dtype):
     graph, rng = random_graph(laplacian=laplacian), np.random.default_rng(0)
     x, out, extra = (new_block(60, dtype, rng.standard_normal((60, 16))) for _ in range(3))
-    matrix = dense_laplacian(graph)[np.ix_(graph._order, graph._order)]
+    matrix = dense_laplacian(graph)[np.ix_(laplacian_of(graph).order, laplacian_of(graph).order)]
     expected = 2 * matrix @ x - x + 0.5 * out + 3 * extra
-    sums = graph._operator(dtype).apply(x, out, (2, -1, 0.5, 3), extra)
+    sums = laplacian_of(graph).operator(dtype).apply(x, out, (2, -1, 0.5, 3), extra)
     tolerance = 200 * np.finfo(dtype).eps
     np.testing.assert_allclose(out, expected, atol=tolerance)
     products = [(expected * x).sum(axis=0), (expected**2).sum(axis=0)]

@@ -1,0 +1,92 @@
+"""A Laplacian, with all that filters and solvers need to know of it."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from patchsample.numerics.operator import Operator
+
+
+class Laplacian:
+    """L = D − W, or I − D^(−1/2) W D^(−1/2) if `normalized`.
+
+    The weights are neither checked nor copied: they must be symmetric and nonnegative, with no
+    diagonal. A caller that knows an `order` with neighbours nearby saves the search for one.
+    """
+
+    def __init__(
+        self, weights: sparse.csr_array, normalized: bool, order: np.ndarray | None = None
+    ) -> None:
+        self.weights, self.normalized, self.n_nodes = weights, normalized, int(weights.shape[0])
+        if order is not None:
+            self.order = order
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """dᵢ = Σⱼ Wᵢⱼ."""
+        return self.weights @ np.ones(self.n_nodes)
+
+    def matrix(self) -> sparse.csr_array:
+        """Return L, in float64."""
+        scale = sparse.diags_array(1 / self.null_vector)
+        return sparse.csr_array(scale @ (sparse.diags_array(self.degrees) - self.weights) @ scale)
+
+    @cached_property
+    def null_vector(self) -> np.ndarray:
+        """The positive v with L = V⁻¹(D − W)V⁻¹, for V = diag(v). So Lv = 0."""
+        if not self.normalized:
+            return np.ones(self.n_nodes)
+        return np.sqrt(np.where(self.degrees > 0, self.degrees, 1))
+
+    @cached_property
+    def lambda_max(self) -> float:
+        """A positive upper bound on the spectrum of L.
+
+        λₙ is at most the spectral radius of Q = D + W, which is at most maxᵢ (Qx)ᵢ/xᵢ for every
+        positive x (Collatz–Wielandt). A Lanczos estimate can fall short of λₙ, and Chebyshev
+        polynomials then explode.
+        """
+        if self.normalized or self.weights.nnz == 0:
+            return 2.0
+        x = np.ones(self.n_nodes)
+        for _ in range(8):
+            image = self.degrees * x + self.weights @ x
+            bound = float(np.max(image / x))
+            x = np.maximum(image / image.max(), 1e-30)
+        return bound
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The nodes in an order that keeps neighbours close in memory."""
+        return csgraph.reverse_cuthill_mckee(self.weights, symmetric_mode=True)
+
+    @cached_property
+    def ordered_weights(self) -> sparse.csr_array:
+        """W, with rows and columns in `order`."""
+        rows = self.weights[self.order]
+        position = np.argsort(self.order).astype(rows.indices.dtype)
+        return sparse.csr_array((rows.data, position[rows.indices], rows.indptr), rows.shape)
+
+    def operator(self, dtype: DTypeLike, scale: float = 1.0) -> Operator:
+        """Return scale·L, for blocks of `dtype` whose rows are in `order`."""
+        w = self.ordered_weights
+        data = w.data * np.float64(scale)
+        excess = np.zeros(self.n_nodes)
+        if self.normalized:
+            inverse = 1 / self.null_vector[self.order]
+            data *= inverse[w.indices] * np.repeat(inverse, np.diff(w.indptr))
+            excess = scale * inverse * (self.degrees[self.order] * inverse - w @ inverse)
+        data[data < np.finfo(dtype).tiny ** 0.5] = 0  # Denormal products are very slow.
+        weights = sparse.csr_array((data.astype(dtype), w.indices, w.indptr), w.shape)
+        return Operator(weights, excess.astype(dtype))
+
+
+def with_small_indices(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return `matrix` with 32-bit indices if they fit, which halves their memory traffic."""
+    if max(matrix.nnz, matrix.shape[0]) < 2**31:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
