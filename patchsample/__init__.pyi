@@ -24,8 +24,8 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import SpectralGapWarning as SpectralGapWarning
 from .errors import UndersampledWarning as UndersampledWarning
-from .pipeline.patches import compress as compress
 from .pipeline.plugin import register_pillow as register_pillow
 from .pipeline.result import Result as Result
+from .pipeline.run import compress as compress
 
 __version__: str

@@ -120,7 +120,7 @@ class Batch:
             if report and not self.options.force and self._is_current(report, source, folder):
                 self._outcomes[number] = Done(path, folder, report, earlier=True)
                 return None
-            names = result_files(source.name, self.settings)
+            names = result_files(source.name, self.settings.archive_only, self.settings.no_archive)
             storage.check_replaceable(folder, names, source.as_dict(), path, self.options.force)
             if folder.exists():
                 storage.check_writable(folder)

@@ -40,8 +40,8 @@ def perform(task: Task, stages: Stages | None = None, *, alone: bool = False) ->
             picture = decode_picture(task.data, task.max_megapixels)
 
         from patchsample.archive.warmup import compiling_ahead
-        from patchsample.pipeline.patches import run
-        from patchsample.report.files import render
+        from patchsample.pipeline.result import render
+        from patchsample.pipeline.run import run
 
         with compiling_ahead() if alone and not task.settings.no_archive else nullcontext():
             return render(run(picture, task.source, task.settings, stages), stages)

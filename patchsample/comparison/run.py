@@ -13,7 +13,7 @@ from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image.load import load
 from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_encoder
-from patchsample.pipeline.patches import Experiment
+from patchsample.pipeline.patches import PatchExperiment
 from patchsample.pipeline.settings import Settings
 from patchsample.report import wording
 from patchsample.runtime.stages import Stages
@@ -41,9 +41,9 @@ def compare_photo(
     picture, settings = Picture(loaded.pixels), Settings()  # No codec pays for metadata or alpha.
 
     with stages("sampling") as progress:
-        experiment = Experiment(picture, settings, Stages())
+        experiment = PatchExperiment(picture, settings, Stages())
         samplings = strategies.sweep(experiment, rates, seeds, progress)
-        kept = experiment.attempt(replace(settings, archive_only=True)).kept
+        kept = experiment.reconstruct(replace(settings, archive_only=True)).kept
         del experiment
 
     with stages("codecs") as progress:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from patchsample.image import metrics
-from patchsample.pipeline.patches import Experiment
+from patchsample.pipeline.experiment import Experiment
 from patchsample.pipeline.settings import Settings
 from patchsample.report.plotting import figure_png, new_figure
 from patchsample.report.wording import counted
@@ -39,10 +39,10 @@ def sweep(
     """Try every strategy at every rate and seed. The strategies of one seed share their p̃."""
     points, cases = [], list(product(rates, range(seeds), STRATEGIES))
     for rate, seed, name in cases:
-        trial = experiment.attempt(replace(STRATEGIES[name], rate=rate, seed=seed))
-        assert trial.pixels is not None
-        snr = metrics.snr(experiment.picture.pixels, trial.pixels)
-        points.append(Point(name, rate, seed, float(trial.kept.mean()), snr))
+        rebuilt = experiment.reconstruct(replace(STRATEGIES[name], rate=rate, seed=seed))
+        assert rebuilt.pixels is not None
+        snr = metrics.snr(experiment.picture.pixels, rebuilt.pixels)
+        points.append(Point(name, rate, seed, float(rebuilt.kept.mean()), snr))
         progress(len(points) / len(cases))
     return points
 

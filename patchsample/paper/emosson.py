@@ -9,7 +9,7 @@ from patchsample.image.patches import black_out
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, shrink
 from patchsample.paper.findings import Claim, Findings
-from patchsample.pipeline.patches import Experiment
+from patchsample.pipeline.patches import PatchExperiment
 from patchsample.pipeline.settings import Settings
 from patchsample.report.heatmap import heatmap_png
 from patchsample.report.plotting import figure_png, new_figure
@@ -31,25 +31,28 @@ _RUNS = {
 
 def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> Findings:
     """Return the heatmap, and the sampled picture and reconstruction of each run."""
-    experiment = Experiment(picture, Settings(seed=seed), Stages())
+    experiment = PatchExperiment(picture, Settings(seed=seed), Stages())
     figure = new_figure(13, 6.4)
     grid = figure.subplots(2, len(_RUNS))
     files, rows, claims, snr, kept = {}, [], [], {}, {}
     for column, (name, (settings, paper)) in enumerate(_RUNS.items()):
-        trial = experiment.attempt(replace(settings, seed=seed))
-        assert trial.pixels is not None
-        snr[name], kept[name] = metrics.snr(picture.pixels, trial.pixels), float(trial.kept.mean())
-        sampled = black_out(picture.pixels, trial.kept, settings.patch_size)
+        rebuilt = experiment.reconstruct(replace(settings, seed=seed))
+        assert rebuilt.pixels is not None
+        snr[name], kept[name] = (
+            metrics.snr(picture.pixels, rebuilt.pixels),
+            float(rebuilt.kept.mean()),
+        )
+        sampled = black_out(picture.pixels, rebuilt.kept, settings.patch_size)
         shown = (
             ("sampled", sampled, f"{kept[name]:.1%} kept"),
-            ("reconstruction", trial.pixels, f"{snr[name]:.2f} dB"),
+            ("reconstruction", rebuilt.pixels, f"{snr[name]:.2f} dB"),
         )
         for axes, (kind, pixels, title) in zip(grid[:, column], shown, strict=True):
             files[f"{kind}_{name}.png"] = encode_picture(picture.derived(pixels))[0]
             axes.imshow(shrink(Picture(pixels), 600).to_pil().convert("RGB"))
             axes.set(title=f"{name}: {title}", xticks=[], yticks=[])
-        sizes = (trial.kept.size, trial.draws, trial.bandlimit)
-        rows.append((name, *sizes, kept[name], snr[name], trial.converged))
+        sizes = (rebuilt.kept.size, rebuilt.draws, rebuilt.bandlimit)
+        rows.append((name, *sizes, kept[name], snr[name], rebuilt.converged))
         claims.append(
             Claim(
                 f"{name}: SNR at effective rate",
@@ -72,7 +75,7 @@ def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> F
         ),
         Claim("patches kept by p̃ over uniform", "0.54", f"{ratio:.2f}", abs(ratio - 0.54) < 0.15),
     ]
-    files["heatmap.png"] = heatmap_png(trial.importance)
+    files["heatmap.png"] = heatmap_png(rebuilt.importance)
     files["emosson.png"] = figure_png(figure, dpi=90)
     files["emosson.csv"] = csv_bytes(
         ("sampling", "n", "m", "k", "effective_rate", "snr_db", "converged"), rows

@@ -1,7 +1,7 @@
 """Make the archive that the settings ask for, and measure it by decoding it."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from patchsample.archive.encoder import Encoder, step_for
 from patchsample.image import metrics
 from patchsample.image.patches import grid_shape
 from patchsample.image.picture import Picture
-from patchsample.pipeline.record import Archived
 from patchsample.pipeline.settings import DEFAULT_QUALITY, Settings
 from patchsample.runtime.progress import Progress
 from patchsample.runtime.stages import Stages
@@ -30,6 +29,16 @@ _RECORDED = (
     "target_size",
     "target_psnr",
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Archived:
+    """An archive, and what decoding it gave."""
+
+    data: bytes
+    pixels: np.ndarray
+    quality: metrics.Quality
+    warnings: tuple[str, ...]
 
 
 def make_archive(

@@ -63,7 +63,7 @@ class _Decoder(ImageFile.PyDecoder):
 
 
 def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
-    from patchsample import compress
+    from patchsample.pipeline.run import compress
 
     given, copy = image.encoderinfo, image.copy()
     for key in {"icc_profile", "exif"} & given.keys():

@@ -3,7 +3,6 @@
 from pathlib import PurePath
 
 from patchsample.files.storage import REPORT
-from patchsample.pipeline.settings import Settings
 
 SAMPLED, HEATMAP, RECONSTRUCTION = "sampled.png", "heatmap.png", "reconstruction.png"
 PAGE = "report.html"
@@ -17,9 +16,9 @@ def archive_name(source_name: str) -> str:
     return PurePath(source_name).stem + ".psz"
 
 
-def result_files(source_name: str, settings: Settings) -> list[str]:
+def result_files(source_name: str, archive_only: bool, no_archive: bool) -> list[str]:
     """Return the files that a picture gets under these settings."""
-    if settings.archive_only:
+    if archive_only:
         return [archive_name(source_name), REPORT]
-    archive = [] if settings.no_archive else [archive_name(source_name), DECODED]
+    archive = [] if no_archive else [archive_name(source_name), DECODED]
     return [SAMPLED, HEATMAP, RECONSTRUCTION, PAGE, ORIGINAL, THUMBNAIL, *archive, REPORT]

@@ -2,6 +2,7 @@
 
 import base64
 import shlex
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,7 +11,6 @@ from matplotlib.colors import to_hex
 from patchsample.image.metrics import patch_errors
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, shrink
-from patchsample.pipeline.record import Record
 from patchsample.report import names
 from patchsample.report.html import fill
 
@@ -18,20 +18,22 @@ _PREVIEW_SIDE, _THUMBNAIL_SIDE = 1500, 320
 _ERROR_COLOURS = colormaps["magma"]
 
 
-def report_page(record: Record, full_size: dict[str, Picture], heatmap: bytes) -> str:
+def report_page(
+    report: dict[str, Any], full_size: dict[str, Picture], heatmap: bytes, flags: list[str]
+) -> str:
     """Return the page. `full_size` holds the pictures that lie beside it, by file name."""
-    size, original = record.settings.patch_size, record.picture.pixels
+    size, original = report["settings"]["patch_size"], full_size[names.ORIGINAL].pixels
     errors = {
         name: patch_errors(original, full_size[name].pixels, size)
         for name in (names.RECONSTRUCTION, names.DECODED)
         if name in full_size
     }
     scale = float(np.ceil(max(1, *(np.percentile(error, 99.5) for error in errors.values()))))
-    file = record.source.name
-    arguments = ["./" * file.startswith("-") + file, *record.settings.as_flags()]
+    file = report["source"]["name"]
+    arguments = ["./" * file.startswith("-") + file, *flags]
     return fill(
         "report.html",
-        report=record.report,
+        report=report,
         names=names,
         previews={
             name: _uri(_jpeg(shown, _PREVIEW_SIDE), "jpeg") for name, shown in full_size.items()
