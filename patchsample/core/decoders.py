@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,8 +83,17 @@ def reconstruct(
     >>> reconstruct(path, Draw([0, 2], [0.5, 0.5]), [1.0, 3.0], gamma=1e-9).round(6)
     array([1., 2., 3.])
     """
-    limits: dict[str, Any] = {"tolerance": tolerance, "max_iterations": max_iterations}
-    solution = solve(graph, draw, y, gamma, power, g=g, progress=progress, **limits)
+    solution = solve(
+        graph,
+        draw,
+        y,
+        gamma,
+        power,
+        g=g,
+        tolerance=tolerance,
+        max_iterations=max_iterations,
+        progress=progress,
+    )
     for category, message in caveats(solution):
         warnings.warn(message, category, stacklevel=2)
     return solution.signal

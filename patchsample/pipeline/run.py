@@ -1,7 +1,6 @@
 """Take one picture through every stage."""
 
 from dataclasses import replace
-from typing import Any
 
 from patchsample.files.storage import naming
 from patchsample.image import metrics
@@ -20,25 +19,68 @@ def compress(
     picture: PictureLike,
     rate: float | str | None = None,
     *,
+    sampling: str | None = None,
+    replacement: bool = False,
+    paper: bool = False,
+    seed: int | None = None,
+    patch_size: int | None = None,
+    neighbors: int | None = None,
+    bandlimit: int | None = None,
+    gamma: float | None = None,
+    power: int | None = None,
+    laplacian: str | None = None,
+    target_snr: float | None = None,
+    quality: float | None = None,
+    target_size: int | str | None = None,
+    target_psnr: float | None = None,
+    archive_only: bool = False,
+    no_archive: bool = False,
+    strip: bool = False,
     progress: bool = False,
     max_megapixels: float = MAX_MEGAPIXELS,
-    **options: Any,
 ) -> Result:
     """Keep a share of a picture's patches, rebuild it from them, and make its archive.
 
-    Nothing is written until `Result.save`.
+    The options are the flags of `patchsample compress`. One that is None takes its default.
 
     Parameters
     ----------
     picture : path, PIL image or array
     rate : float or str
         Draws as a share of the patches, such as 0.15 (the default) or "15%".
+    sampling : "mixed", "estimated", "uniform", "optimal" or "refined"
+        How the patches are chosen. By default "mixed": 0.8·p̃ + 0.2·uniform.
+    replacement : bool
+        Draw independently, so that some patches repeat.
+    paper : bool
+        The paper's own draw: "estimated", with replacement.
+    seed : int
+        By default 0. The same seed gives the same result.
+    patch_size, neighbors : int
+        The side of a patch and its number of neighbours in the graph: by default 8 and 20.
+    bandlimit : int
+        k. By default a third of the draws.
+    gamma, power, laplacian
+        γ, the power of L in the decoder, and which L: by default 1, 1 and "combinatorial".
+    target_snr : float
+        Instead of `rate`: use the smallest that gives the reconstruction this SNR, in dB.
+    quality : float
+        Of the archive, from 1 to 100. By default 75.
+    target_size, target_psnr
+        Instead of `quality`: at most these bytes, like 200_000 or "200kB", or at least these dB.
+    archive_only, no_archive : bool
+        Skip the reconstruction, or the archive.
+    strip : bool
+        Leave EXIF and XMP, and any location in them, out of the archive.
     progress : bool
         Show progress bars on standard error.
-    **options
-        The flags of `patchsample compress`, with underscores: sampling, replacement, paper, seed,
-        patch_size, neighbors, bandlimit, gamma, power, laplacian, target_snr, quality,
-        target_size, target_psnr, archive_only, no_archive and strip.
+    max_megapixels : float
+        Refuse a larger picture.
+
+    Returns
+    -------
+    Result
+        The pictures, the archive and their figures. Nothing is written until `Result.save`.
 
     Examples
     --------
@@ -47,7 +89,27 @@ def compress(
     >>> result.kept, result.patches, result.snr_db > 20
     (25, 100, True)
     """
-    settings, stages = Settings.of(rate=rate, **options), Stages(progress)
+    settings = Settings.of(
+        rate=rate,
+        sampling=sampling,
+        replacement=replacement,
+        paper=paper,
+        seed=seed,
+        patch_size=patch_size,
+        neighbors=neighbors,
+        bandlimit=bandlimit,
+        gamma=gamma,
+        power=power,
+        laplacian=laplacian,
+        target_snr=target_snr,
+        quality=quality,
+        target_size=target_size,
+        target_psnr=target_psnr,
+        archive_only=archive_only,
+        no_archive=no_archive,
+        strip=strip,
+    )
+    stages = Stages(progress)
     with stages("read", quietly=True):
         loaded, source = load(picture, max_megapixels)
     with naming(source.path or source.name):
