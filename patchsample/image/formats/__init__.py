@@ -1,0 +1,1 @@
+"""A module for the quirks of each picture format."""
