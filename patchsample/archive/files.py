@@ -23,10 +23,24 @@ def decompress(
     force: bool = False,
     max_megapixels: float = MAX_MEGAPIXELS,
 ) -> Image.Image:
-    """Rebuild a picture from an archive alone: its path, its bytes, or the open file.
+    """Rebuild a picture from an archive alone.
 
-    The colour profile and EXIF are in the image's `info`. With `output`, the picture is also
-    written there in the format that the name implies; an existing file needs `force`.
+    Parameters
+    ----------
+    archive : path, bytes or binary file
+        A .psz archive.
+    output : path, optional
+        Where to write the picture too, in the format that its suffix implies. What that format
+        cannot hold is named in a warning.
+    force : bool
+        Whether `output` may replace an existing file. It never replaces the archive.
+    max_megapixels : float
+        A larger picture is refused before any memory is spent on it.
+
+    Returns
+    -------
+    PIL.Image.Image
+        In mode L, LA, RGB or RGBA, with the colour profile and other metadata in its `info`.
     """
     if isinstance(archive, str | os.PathLike):
         with storage.naming(archive):

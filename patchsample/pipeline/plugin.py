@@ -16,8 +16,19 @@ _SAVE_OPTIONS = ("rate", "sampling", "seed", "quality", "target_size", "target_p
 def register_pillow() -> None:
     """Make `Image.open` and `Image.save` handle .psz.
 
-    `save` takes rate, sampling, seed, quality, target_size, target_psnr and strip, as `compress`
-    does, and icc_profile and exif, which default to those of the image.
+    It takes no parameters itself. These are the ones that `Image.save` then takes for .psz.
+
+    Other Parameters
+    ----------------
+    rate, sampling, seed, quality, target_size, target_psnr, strip
+        As for `compress`.
+    icc_profile, exif : bytes
+        They default to those of the image.
+
+    Returns
+    -------
+    None
+        The format is registered for the whole process. A second call does no harm.
 
     Examples
     --------
