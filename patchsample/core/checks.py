@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Set
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,10 +29,33 @@ def as_positive(value: float, name: str, below: float = math.inf) -> float:
     return float(value)
 
 
-def as_real(values: ArrayLike, name: str) -> np.ndarray:
-    """Return `values` as an array of finite real numbers, without a copy if it is one."""
+def as_choice(value: str, name: str, choices: tuple[str, ...]) -> str:
+    """Return `value`, which must be one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def as_nodes(nodes: ArrayLike, name: str, n_nodes: int) -> np.ndarray:
+    """Return a collection of nodes, which may be empty, as sorted and distinct numbers."""
+    array = as_real(sorted(nodes) if isinstance(nodes, Set) else nodes, name)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise InputError(f"{name} must list nodes by their numbers, counted from 0")
+    if (outside := array[(array < 0) | (array >= n_nodes)]).size:
+        raise InputError(f"{name} holds node {outside[0]}, but the graph's are 0 to {n_nodes - 1}")
+    return np.unique(array).astype(np.intp)
+
+
+def as_real(values: ArrayLike, name: str, *, gaps: bool = False) -> np.ndarray:
+    """Return `values` as an array of finite real numbers, without a copy if it is one.
+
+    With `gaps` it may hold NaN too, which is also what a masked entry becomes.
+    """
     if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries: remove or fill them")
+        if not gaps:
+            raise InputError(f"{name} has masked entries: remove or fill them")
+        known = as_real(np.ma.filled(values, 0), name, gaps=True)
+        return np.where(np.ma.getmask(values), np.float32("nan"), known)
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -40,15 +64,23 @@ def as_real(values: ArrayLike, name: str) -> np.ndarray:
         raise InputError(f"{name} must be an array of numbers") from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, not {array.dtype}")
-    if array.dtype.kind == "f" and not np.isfinite(array).all():
-        row = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0, 0]
-        raise InputError(f"{name} holds NaN or infinity, first in row {row}: remove or replace it")
+    if (
+        array.dtype.kind == "f"
+        and (wrong := np.isinf(array) if gaps else ~np.isfinite(array)).any()
+    ):
+        what, row = (
+            "infinity" if gaps else "NaN or infinity",
+            np.argwhere(np.atleast_1d(wrong))[0, 0],
+        )
+        raise InputError(f"{name} holds {what}, first in row {row}: remove or replace it")
     return array
 
 
-def as_signal(values: ArrayLike, rows: int, name: str, row_is: str = "node") -> np.ndarray:
+def as_signal(
+    values: ArrayLike, rows: int, name: str, row_is: str = "node", *, gaps: bool = False
+) -> np.ndarray:
     """Return `values` as a finite array of shape (rows,) or (rows, channels)."""
-    array = as_real(values, name)
+    array = as_real(values, name, gaps=gaps)
     if array.ndim not in (1, 2) or len(array) != rows or array.size == 0:
         raise InputError(
             f"{name} must have one row for each {row_is}, so shape ({rows},) or "

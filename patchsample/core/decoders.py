@@ -1,23 +1,24 @@
 """Rebuild a signal from its samples."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchsample.core.checks import as_count, as_positive, as_signal
+from patchsample.core.checks import as_choice, as_count, as_positive, as_signal
 from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import DENSE_NODES, band
-from patchsample.errors import ConvergenceWarning, UndersampledWarning
+from patchsample.errors import ConvergenceWarning, InputError, UndersampledWarning
 from patchsample.numerics.kernels import WIDTH
 from patchsample.numerics.ordering import principal_axes
 from patchsample.numerics.systems import solve_directly, solve_iteratively
 from patchsample.runtime.parallel import over_rows, serial_blas
-from patchsample.runtime.progress import Progress, silent
+from patchsample.runtime.progress import Progress, parts, silent
 
 _DIRECT_NODES = 3000
 
@@ -38,6 +39,9 @@ class Solution:
         0 for a direct solve.
     unsampled : array of nodes
         The nodes of the components that hold no sample. They get the mean of the samples.
+        With gaps, these are the nodes to which that happens in any column.
+    blank : array of columns
+        The columns in which every sample is a gap. They are NaN in `signal`.
     """
 
     signal: np.ndarray
@@ -45,6 +49,7 @@ class Solution:
     error: float
     iterations: int
     unsampled: np.ndarray
+    blank: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
 
 
 def reconstruct(
@@ -55,6 +60,7 @@ def reconstruct(
     power: int = 1,
     *,
     g: PenaltyLike | None = None,
+    nan_policy: str = "raise",
     tolerance: float = 1e-4,
     max_iterations: int = 2000,
     progress: Progress = silent,
@@ -74,6 +80,9 @@ def reconstruct(
         g(L) = Lᵖᵒʷᵉʳ.
     g : NumPy polynomial, or coefficients from the constant term up
         Instead of `power`: any polynomial that is nonnegative and nondecreasing on the spectrum.
+    nan_policy : "raise" or "omit"
+        With "omit", a NaN or masked entry of y is a gap: that column does without that sample.
+        A column of nothing but gaps stays NaN, with a warning.
     tolerance, max_iterations
         For conjugate gradients. Small graphs are solved directly, to full precision.
 
@@ -90,6 +99,7 @@ def reconstruct(
         gamma,
         power,
         g=g,
+        nan_policy=nan_policy,
         tolerance=tolerance,
         max_iterations=max_iterations,
         progress=progress,
@@ -119,6 +129,11 @@ def caveats(solution: Solution, nodes: str = "nodes") -> list[tuple[type[Warning
             "disconnected; they get the mean of the samples"
         )
         found.append((UndersampledWarning, message))
+    if len(solution.blank):
+        message = (
+            f"no sample has a value in {len(solution.blank):,} of the columns; they stay blank"
+        )
+        found.append((UndersampledWarning, message))
     return found
 
 
@@ -130,6 +145,7 @@ def solve(
     power: int = 1,
     *,
     g: PenaltyLike | None = None,
+    nan_policy: str = "raise",
     start: ArrayLike | None = None,
     tolerance: float = 1e-4,
     max_iterations: int = 2000,
@@ -142,11 +158,67 @@ def solve(
     laplacian = laplacian_of(graph)
     n = graph.n_nodes
     draw = as_draw(draw, n)
-    y = as_signal(y, len(draw.nodes), "y", "sample")
+    omit = as_choice(nan_policy, "nan_policy", ("raise", "omit")) == "omit"
+    y = as_signal(y, len(draw.nodes), "y", "sample", gaps=omit)
     penalty = as_positive(gamma, "gamma") * as_penalty(power, g, laplacian.lambda_max)
     tolerance = as_positive(tolerance, "tolerance", below=1)
     max_iterations = as_count(max_iterations, "max_iterations")
+    if start is not None:
+        start = as_signal(start, n, "start", gaps=omit)
+        if start.size != n * y[0].size:
+            raise InputError(f"start must have shape {(n, *y.shape[1:])}, not {start.shape}")
+    run = _solve_with_gaps if omit and np.isnan(y).any() else _solve
+    return run(graph, draw, y, penalty, start, tolerance, max_iterations, progress)
 
+
+def _solve_with_gaps(
+    graph: Graph,
+    draw: Draw,
+    y: np.ndarray,
+    penalty: Polynomial,
+    start: np.ndarray | None,
+    tolerance: float,
+    max_iterations: int,
+    progress: Progress,
+) -> Solution:
+    """Solve once for each set of columns that have the same gaps."""
+    table = y.reshape(len(y), -1)
+    known = ~np.isnan(table)
+    if not known.any():
+        raise InputError("y holds nothing but gaps: at least one sample needs a value")
+    alike: dict[bytes, list[int]] = {}
+    for column in np.flatnonzero(known.any(axis=0)).tolist():
+        alike.setdefault(known[:, column].tobytes(), []).append(column)
+
+    n = graph.n_nodes
+    signal = np.full((n, table.shape[1]), np.nan, np.result_type(y.dtype, np.float32))
+    unsampled, errors, iterations = np.zeros(n, bool), [], 0
+    for columns, report in zip(alike.values(), parts(progress, len(alike)), strict=True):
+        rows = known[:, columns[0]]
+        kept, values = (
+            Draw(draw.nodes[rows], draw.probabilities[rows]),
+            table[np.ix_(rows, columns)],
+        )
+        guess = None if start is None else start.reshape(n, -1)[:, columns]
+        part = _solve(graph, kept, values, penalty, guess, tolerance, max_iterations, report)
+        signal[:, columns], unsampled[part.unsampled] = part.signal, True
+        errors.append(part.error)
+        iterations = max(iterations, part.iterations)
+    error, blank = float(np.max(errors)), np.flatnonzero(~known.any(axis=0))
+    return Solution(signal, error <= tolerance, error, iterations, np.flatnonzero(unsampled), blank)
+
+
+def _solve(
+    graph: Graph,
+    draw: Draw,
+    y: np.ndarray,
+    penalty: Polynomial,
+    start: np.ndarray | None,
+    tolerance: float,
+    max_iterations: int,
+    progress: Progress,
+) -> Solution:
+    laplacian, n = laplacian_of(graph), graph.n_nodes
     # MᵀP_Ω⁻¹M is diagonal: the samples on one node act as their weighted mean, with their total
     # weight.
     weight = np.bincount(draw.nodes, 1 / draw.probabilities, minlength=n)
@@ -165,10 +237,11 @@ def solve(
     dtype = np.result_type(y.dtype, np.float32)
     z = np.zeros((n, values.shape[1]), float if direct else dtype)
     if start is not None:
-        z[:] = as_signal(start, n, "start").reshape(z.shape)
+        z[:] = start.reshape(z.shape)
         z[sampled] = values
         frame.enter(z)
         z[stranded] = 0
+        np.nan_to_num(z, copy=False)  # A gap in the guess is no guess.
     else:
         frame.enter(values)
         z[sampled] = values
@@ -176,6 +249,7 @@ def solve(
 
     if direct:
         outcome = solve_directly(laplacian, weight, penalty, z)
+        progress(1)
     else:
         outcome = solve_iteratively(
             laplacian, weight, penalty, z, tolerance, max_iterations, progress

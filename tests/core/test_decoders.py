@@ -1,4 +1,5 @@
 from fractions import Fraction
+from unittest import mock
 
 import networkx
 import numpy as np
@@ -90,6 +91,43 @@ def test_channels_of_very_different_size_are_each_accurate(accuracy):
     np.testing.assert_allclose(x / units, direct_solve(graph, draw, y), atol=5 * accuracy)
 
 
+def test_each_column_does_without_its_gaps(accuracy):
+    graph = random_graph()
+    draw, y = problem(graph, channels=5)
+    y[:4, [0, 3]] = y[7, 1] = np.nan
+    x = ps.reconstruct(graph, draw, y, nan_policy="omit")
+    for column, rebuilt in zip(y.T, x.T, strict=True):
+        known = ~np.isnan(column)
+        kept = ps.Draw(draw.nodes[known], draw.probabilities[known])
+        expected = direct_solve(graph, kept, column[known])
+        np.testing.assert_allclose(rebuilt, expected, atol=5 * accuracy)
+    masked = np.ma.masked_invalid(y[:, 0])
+    np.testing.assert_allclose(
+        ps.reconstruct(graph, draw, masked, nan_policy="omit"), x[:, 0], atol=5 * accuracy
+    )
+
+
+def test_columns_with_the_same_gaps_share_a_solve():
+    graph = random_graph()
+    draw, y = problem(graph, channels=30)
+    y[0, ::2] = np.nan
+    with mock.patch.object(decoders, "_solve", wraps=decoders._solve) as spy:
+        ps.solve(graph, draw, y, nan_policy="omit")
+    assert spy.call_count == 2
+
+
+def test_gaps_that_leave_a_column_or_a_component_open_are_reported():
+    graph, draw = ps.Graph(np.kron(np.eye(2), np.ones((2, 2)))), ps.Draw([0, 2], [0.25] * 2)
+    y = [[1, np.nan, 5], [2, np.nan, np.nan]]
+    solution = ps.solve(graph, draw, y, nan_policy="omit")
+    assert (solution.blank.tolist(), solution.unsampled.tolist()) == ([1], [2, 3])
+    with pytest.warns(ps.UndersampledWarning) as caught:
+        x = ps.reconstruct(graph, draw, y, nan_policy="omit")
+    np.testing.assert_allclose(x, [[1, np.nan, 5]] * 2 + [[2, np.nan, 5]] * 2)
+    assert "1 of the columns" in str(caught[1].message)
+    np.testing.assert_allclose(ps.solve(graph, draw, y, nan_policy="omit", start=x).signal, x)
+
+
 def test_constant_samples_give_a_constant(accuracy):
     graph = random_graph()
     draw, _ = problem(graph)
@@ -163,6 +201,9 @@ def test_standard_decoder_is_exact_without_noise_and_warns_with_too_few_samples(
     [
         ({"y": [1, np.nan]}, "NaN.*row 1"),
         ({"y": [1, 2, 3]}, r"shape \(2,\)"),
+        ({"y": [1, np.inf], "nan_policy": "omit"}, "infinity.*row 1"),
+        ({"y": [np.nan] * 2, "nan_policy": "omit"}, "nothing but gaps"),
+        ({"nan_policy": "propagate"}, "'raise' or 'omit'"),
         ({"gamma": 0}, "gamma"),
         ({"power": 0}, "power"),
         ({"g": [-1, 1]}, "nonnegative"),
