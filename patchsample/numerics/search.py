@@ -14,15 +14,23 @@ Neighbors = tuple[np.ndarray, np.ndarray]  # For each point: other points, and s
 
 
 def nearest_neighbors(
-    points: np.ndarray, k: int, rng: np.random.Generator, progress: Progress = silent
+    points: np.ndarray,
+    k: int,
+    rng: np.random.Generator,
+    progress: Progress = silent,
+    *,
+    pynndescent: bool = False,
 ) -> Neighbors:
-    """Find the k nearest other points of each point, searching among the distinct ones only."""
+    """Find the k nearest other points of each point, searching among the distinct ones only.
+
+    `pynndescent` asks for that search, whether or not it suits the points.
+    """
     rows = np.ascontiguousarray(points).view(f"V{points.shape[1] * points.itemsize}").ravel()
     _, first, group = np.unique(rows, return_index=True, return_inverse=True)
     if len(first) == len(points):
-        return _search(points, k, rng, progress)
+        return _search(points, k, rng, progress, pynndescent)
     group = np.argsort(np.argsort(first))[group]  # Number the groups in the order of the points.
-    found = _search(points[np.sort(first)], min(k, len(first) - 1), rng, progress)
+    found = _search(points[np.sort(first)], min(k, len(first) - 1), rng, progress, pynndescent)
     return _share_out(found, group, k, rng)
 
 
@@ -67,10 +75,14 @@ def _share_out(found: Neighbors, group: np.ndarray, k: int, rng: np.random.Gener
     return nearest, squared
 
 
-def _search(points: np.ndarray, k: int, rng: np.random.Generator, progress: Progress) -> Neighbors:
+def _search(
+    points: np.ndarray, k: int, rng: np.random.Generator, progress: Progress, pynndescent: bool
+) -> Neighbors:
     n, dimensions = points.shape
     if k == 0:
         return np.empty((n, 0), np.int32), np.empty((n, 0))
+    if pynndescent and k < n - 1:  # Otherwise all are neighbours, and there is nothing to search.
+        return _pynndescent_search(points, k, rng)
     in_bytes = points.dtype == np.uint8 and dimensions <= descent.MAX_DIMENSIONS
     if dimensions <= _TREE_DIMENSIONS:
         return _tree_search(points, k)

@@ -42,6 +42,31 @@ def test_duplicates_get_true_and_distinct_neighbours(seed):
     assert all(len(set(row)) == 10 for row in nearest)
 
 
+@pytest.mark.parametrize("k", [4, 15])
+def test_local_scales_follow_their_formula(k):
+    points = np.random.default_rng(0).standard_normal((200, 3)) ** 3
+    squared = true_distances(points)
+    scales = np.sqrt(np.sort(squared, axis=1)[:, min(k, 10) - 1])
+    near = squared <= np.sort(squared, axis=1)[:, k - 1 : k]
+    expected = near * np.exp(-4 * squared / np.outer(scales, scales)).clip(1e-6)
+    weights = ps.knn_graph(points, k, scale="local").weights.toarray()
+    np.testing.assert_allclose(weights, (expected + expected.T) / 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("copies", [2, 11, 50])
+def test_local_scales_keep_a_point_tied_to_a_heap_of_copies(copies):
+    points = np.r_[np.zeros(copies), 1.0][:, None]
+    graph = ps.knn_graph(points, 10, scale="local")
+    assert graph.components.max() == 0
+    assert np.exp(-4) / 2.01 < graph.weights.data.min() < graph.weights.data.max() == 1
+
+
+@pytest.mark.parametrize("option", ["scale", "search"])
+def test_an_unknown_option_is_refused(option):
+    with pytest.raises(ps.InputError, match=f"{option} must be .* not 'best'"):
+        ps.knn_graph([[0], [1]], **{option: "best"})
+
+
 def test_identical_points_stay_connected_and_make_no_hub():
     graph = ps.knn_graph(np.zeros((4001, 12), np.uint8))
     assert graph.components.max() == 0
