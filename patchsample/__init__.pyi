@@ -1,4 +1,5 @@
 from .archive.files import decompress as decompress
+from .core.classification import classify as classify
 from .core.decoders import Solution as Solution
 from .core.decoders import reconstruct as reconstruct
 from .core.decoders import solve as solve
@@ -12,6 +13,7 @@ from .core.neighbors import knn_graph as knn_graph
 from .core.refinement import refine as refine
 from .core.sampling import Draw as Draw
 from .core.sampling import sample as sample
+from .core.selection import select as select
 from .core.theory import efficient_error_bounds as efficient_error_bounds
 from .core.theory import local_coherence as local_coherence
 from .core.theory import random_bandlimited as random_bandlimited
