@@ -204,6 +204,7 @@ def _solve_with_gaps(
         signal[:, columns], unsampled[part.unsampled] = part.signal, True
         errors.append(part.error)
         iterations = max(iterations, part.iterations)
+    signal = signal.reshape((n, *y.shape[1:]))
     error, blank = float(np.max(errors)), np.flatnonzero(~known.any(axis=0))
     return Solution(signal, error <= tolerance, error, iterations, np.flatnonzero(unsampled), blank)
 

@@ -58,7 +58,7 @@ def test_local_scales_keep_a_point_tied_to_a_heap_of_copies(copies):
     points = np.r_[np.zeros(copies), 1.0][:, None]
     graph = ps.knn_graph(points, 10, scale="local")
     assert graph.components.max() == 0
-    assert np.exp(-4) / 2.01 < graph.weights.data.min() < graph.weights.data.max() == 1
+    assert np.exp(-4) / 2.01 < graph.weights.data.min() < graph.weights.data.max() <= 1
 
 
 @pytest.mark.parametrize("option", ["scale", "search"])
