@@ -1,7 +1,7 @@
 """On a first run, compile the entropy coder on another core while the earlier stages compile.
 
 It is the slowest kernel to compile and one of the last to be needed. The two processes meet in
-numba's cache; if the helper is late or fails, the main one just compiles it too.
+the disk cache; if the helper is late or fails, the main one just compiles it too.
 """
 
 import subprocess

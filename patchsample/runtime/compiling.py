@@ -1,11 +1,16 @@
 """The decorators that compile kernels, and the functions that kernels call."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
 from numba.core import event
+
+from patchsample.runtime.cache import KernelCache
+from patchsample.runtime.sources import source_digest
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -13,23 +18,29 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     A kernel cannot allocate: its caller passes it any scratch arrays.
     """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder for the cache can be written.
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(Exception):  # With no source to read or no folder to write, it has no cache.
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
-# For functions that only kernels call. They may not allocate, and in return passing them an array
-# costs no reference counting. A `helper` is copied into its caller; a `subroutine` need not be.
-_INTERNAL = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
-helper: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_INTERNAL)
-subroutine: Callable[[Callable[..., Any]], Any] = numba.njit(**_INTERNAL)
+def helper(function: Callable[..., Any]) -> Any:
+    """Like `subroutine`, but the function is always copied into its caller."""
+    return _internal(function, forceinline=True)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call.
+
+    It may not allocate, and in return passing it an array costs no reference counting.
+    """
+    return _internal(function)
+
+
+def _internal(function: Callable[..., Any], **options: bool) -> Any:
+    with suppress(OSError):
+        source_digest(function.__module__)  # Now, as the file may change before a caller loads.
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
 
 
 @contextmanager
