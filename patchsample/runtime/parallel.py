@@ -15,18 +15,13 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from patchsample.runtime.machine import available_cores
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 THREADS_VARIABLE = "PATCHSAMPLE_THREADS"
 ROWS_PER_TASK = 16384
-
-
-def available_cores() -> int:
-    """Return the number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def thread_count() -> int:
