@@ -15,7 +15,7 @@ from patchsample.batch.discovery import find_pictures
 from patchsample.batch.naming import result_folders
 from patchsample.batch.task import Answer, Task, perform
 from patchsample.errors import InputError
-from patchsample.files import storage
+from patchsample.files import staging, storage
 from patchsample.image.files import Source, read_picture_file
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.pipeline.settings import Settings
@@ -79,7 +79,7 @@ class Batch:
             summary.check_summary(output)
         self._folders = result_folders(inputs, output)
         for folder in {output, *self._folders, *(folder.parent for folder in self._folders)}:
-            storage.sweep(folder)
+            staging.sweep(folder)
 
         # Finished pictures are settled first, or they would spoil the bar's time remaining.
         waiting = [number for number in range(len(inputs)) if self._task(number)]

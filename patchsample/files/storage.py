@@ -4,17 +4,16 @@ import json
 import os
 import shutil
 import stat
-import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from patchsample.errors import InputError
+from patchsample.files.staging import make_folder, sync_folder, temporary_path, write_through
 
 REPORT = "report.json"
 _RETIRED_REPORT = ".report.json"  # Shows whose folder it is while its files are being replaced.
-_TEMPORARY = ".patchsample-"
 
 
 def cause(error: BaseException) -> str:
@@ -42,7 +41,7 @@ def check_writable(folder: Path) -> None:
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is not a folder")
-        probe = _temporary(existing)
+        probe = temporary_path(existing)
         probe.mkdir()
         probe.rmdir()
 
@@ -83,11 +82,12 @@ def read_file(path: Path, check_head: Callable[[bytes], object]) -> bytes:
 def write_file(path: Path, data: bytes) -> None:
     """Write one file, in one step."""
     with naming(path, "cannot write it: "):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        temporary = _temporary(path.parent)
+        make_folder(path.parent)
+        temporary = temporary_path(path.parent)
         try:
-            _write_through(temporary, data)
+            write_through(temporary, data)
             temporary.replace(path)
+            sync_folder(path.parent)
         finally:
             temporary.unlink(missing_ok=True)
 
@@ -151,7 +151,7 @@ def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write a folder of results in place of an earlier one. Other files in it are kept."""
     with naming(folder, "cannot write there: "):
         folder = folder.resolve()
-        folder.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(folder.parent)
         owned = files_of(read_report(folder, finished=False))
         present = {
             path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()
@@ -159,15 +159,18 @@ def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
         whole = not folder.exists() or (
             bool(present) and present <= owned and not Path.cwd().is_relative_to(folder)
         )
-        staging, old = _temporary(folder.parent if whole else folder), _temporary(folder.parent)
+        staging = temporary_path(folder.parent if whole else folder)
+        old = temporary_path(folder.parent)
         try:
             for name, data in files.items():
                 (staging / name).parent.mkdir(parents=True, exist_ok=True)
-                _write_through(staging / name, data)
+                write_through(staging / name, data)
             if whole:
+                _sync_parents(staging, files)
                 with suppress(FileNotFoundError):
                     folder.rename(old)
                 staging.rename(folder)
+                sync_folder(folder.parent)
             else:
                 _move_in(staging, folder, list(files), owned)
         finally:
@@ -188,13 +191,21 @@ def _move_in(staging: Path, folder: Path, names: list[str], owned: set[str]) -> 
     """Replace a result file by file. It has no report, so counts as unfinished, until the end."""
     with suppress(FileNotFoundError):
         (folder / REPORT).replace(folder / _RETIRED_REPORT)
+        sync_folder(folder)
     for name in owned - {_RETIRED_REPORT}:
         (folder / name).unlink(missing_ok=True)
     (staging / REPORT).replace(folder / _RETIRED_REPORT)
     for name in set(names) - {REPORT}:
         (folder / name).parent.mkdir(exist_ok=True)
         (staging / name).replace(folder / name)
+    _sync_parents(folder, names)
     (folder / _RETIRED_REPORT).replace(folder / REPORT)
+    sync_folder(folder)
+
+
+def _sync_parents(folder: Path, names: Iterable[str]) -> None:
+    for parent in {parent for name in names for parent in Path(name).parents}:
+        sync_folder(folder / parent)
 
 
 def files_of(report: dict[str, Any] | None) -> set[str]:
@@ -204,25 +215,3 @@ def files_of(report: dict[str, Any] | None) -> set[str]:
     names = [Path(str(name)) for name in report["files"]]
     inside = {name.as_posix() for name in names if not name.anchor and ".." not in name.parts}
     return inside | {REPORT, _RETIRED_REPORT}
-
-
-def sweep(folder: Path) -> None:
-    """Remove the temporary files that killed runs left in `folder`."""
-    import psutil
-
-    for path in folder.glob(f"{_TEMPORARY}*-*"):
-        owner = path.name.split("-")[1]
-        if owner.isdecimal() and not psutil.pid_exists(int(owner)):
-            with suppress(OSError):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
-
-
-def _temporary(folder: Path) -> Path:
-    return folder / f"{_TEMPORARY}{os.getpid()}-{uuid.uuid4().hex[:12]}"
-
-
-def _write_through(path: Path, data: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())  # Or a power cut could leave the new name on an empty file.

@@ -125,7 +125,7 @@ def test_a_full_disk_stops_the_run_and_the_next_goes_on(cli, monkeypatch):
     calls, real = iter(range(99)), os.fsync
 
     def fsync(descriptor):
-        if next(calls) >= 3:
+        if not os.path.isdir(descriptor) and next(calls) >= 3:  # noqa: PTH112
             raise OSError(errno.ENOSPC, "No space left on device")
         real(descriptor)
 

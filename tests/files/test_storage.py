@@ -17,7 +17,7 @@ def files(**contents):
 
 @pytest.mark.parametrize("shared_with_user", [False, True])
 @pytest.mark.parametrize("failing", ["fsync", "rename", "replace"])
-@pytest.mark.parametrize("after", range(4))
+@pytest.mark.parametrize("after", range(6))
 def test_a_failure_at_any_step_leaves_a_whole_result_or_none(
     shared_with_user, failing, after, tmp_path, monkeypatch
 ):
