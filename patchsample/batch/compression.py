@@ -19,7 +19,7 @@ from patchsample.files import staging, storage
 from patchsample.image.files import Source, read_picture_file
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.pipeline.settings import Settings
-from patchsample.report.names import result_files
+from patchsample.report.names import archive_name, result_files
 from patchsample.report.wording import counted, totals
 from patchsample.runtime.stages import Stages, progress_bar
 
@@ -164,7 +164,7 @@ class Batch:
             storage.check_replaceable(
                 folder, list(answer), report["source"], path, self.options.force
             )
-            storage.write_result(folder, answer)
+            storage.write_result(folder, answer, {archive_name(report["source"]["name"]): path})
         except InputError as error:
             if getattr(error.__cause__, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
                 raise InputError(

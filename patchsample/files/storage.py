@@ -147,8 +147,13 @@ def check_replaceable(
             )
 
 
-def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write a folder of results in place of an earlier one. Other files in it are kept."""
+def write_result(
+    folder: Path, files: Mapping[str, bytes], dated_like: Mapping[str, Path | None] | None = None
+) -> None:
+    """Write a folder of results in place of an earlier one. Other files in it are kept.
+
+    A file named in `dated_like` takes the modification time of the path given there.
+    """
     with naming(folder, "cannot write there: "):
         folder = folder.resolve()
         make_folder(folder.parent)
@@ -164,7 +169,7 @@ def write_result(folder: Path, files: Mapping[str, bytes]) -> None:
         try:
             for name, data in files.items():
                 (staging / name).parent.mkdir(parents=True, exist_ok=True)
-                write_through(staging / name, data)
+                write_through(staging / name, data, (dated_like or {}).get(name))
             if whole:
                 _sync_parents(staging, files)
                 with suppress(FileNotFoundError):

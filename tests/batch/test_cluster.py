@@ -62,7 +62,7 @@ def dask(tmp_path):
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, dask):
     address, processes = dask
     for seed in range(12):
-        save_photo(f"in/{seed}.png", seed)
+        os.utime(save_photo(f"in/{seed}.png", seed), (0, 10**9))
     Path("in/bad.png").write_bytes(Path("in/0.png").read_bytes()[:300])
     cli("compress", "in", "-o", "local", status=1)
     run = start("compress", "in", "--scheduler", address)
@@ -73,6 +73,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, dask):
     assert run.returncode == 1
     assert "bad.png: truncated" in err
     assert snapshot("outputs") == snapshot("local")
+    assert {path.stat().st_mtime for path in Path("outputs").glob("*/*.psz")} == {10**9}
 
 
 def test_few_tasks_are_in_flight_and_a_lost_scheduler_is_an_error(dask):

@@ -92,6 +92,16 @@ def test_only_what_changed_is_redone(cli):
     assert "already" not in cli("compress", "in", *QUICK, "--seed", "1").out
 
 
+@pytest.mark.parametrize("given", ["in", "in/a.png"])
+def test_the_archive_alone_takes_its_sources_time(cli, given):
+    os.utime(save_photo("in/a.png"), (0, 10**9))
+    for _ in ("a folder of its own", "one shared with the user"):
+        cli("compress", given, *QUICK, "--force")
+        assert Path("outputs/a/a.psz").stat().st_mtime == 10**9
+        assert Path("outputs/a/report.json").stat().st_mtime > 10**9
+        Path("outputs/a/notes.txt").touch()
+
+
 def test_a_different_picture_of_the_same_name_needs_force(cli):
     first, second = save_photo("x/a.png", 0), save_photo("y/a.png", 1)
     cli("compress", first, *QUICK)
