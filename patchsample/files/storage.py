@@ -67,6 +67,8 @@ def check_new_file(path: Path, inputs: list[Path], force: bool) -> None:
 
 def read_head(path: Path) -> bytes:
     """Return enough of a file to tell its kind. A pipe, which could block, is refused."""
+    if str(path) == "-" and not path.exists():
+        raise InputError("standard input is not read: save it to a file, and give that")
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError("this is not a file")
     with path.open("rb") as file:

@@ -122,6 +122,12 @@ def test_a_users_own_index_is_left_alone(cli):
     )
 
 
+def test_a_dash_is_not_standard_input(cli):
+    assert "-: standard input is not read" in cli("compress", "-", status=1).err
+    save_photo("a.png").rename("-")
+    cli("compress", "./-", *QUICK)
+
+
 def test_a_name_that_is_not_utf8(cli):
     save_photo(os.fsdecode(b"in/caf\xe9.png"))
     cli("compress", "in")
