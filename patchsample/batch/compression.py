@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -127,7 +127,8 @@ class Batch:
         except (OSError, InputError) as error:
             self._outcomes[number] = storage.cause(error)
             return None
-        return Task(data, source, self.settings, self.options.max_megapixels)
+        # Without the path: a worker needs none, and on another system could not unpickle it.
+        return Task(data, replace(source, path=None), self.settings, self.options.max_megapixels)
 
     def _is_current(self, report: dict[str, Any], source: Source, folder: Path) -> bool:
         made = (report["source"]["sha256"], report.get("settings"), report.get("version"))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import socket
 import subprocess
@@ -86,6 +87,27 @@ def test_few_tasks_are_in_flight_and_a_lost_scheduler_is_an_error(dask):
     processes[0].kill()
     with pytest.raises(cluster.InputError, match="scheduler was lost"):
         list(answers)
+
+
+def test_a_lost_scheduler_is_reported_in_one_line(cli, dask):
+    address, processes = dask
+    for seed in range(40):
+        save_photo(f"in/{seed}.png", seed)
+    run = start("compress", "in", "--scheduler", address, "--archive-only", "--quiet")
+    wait_for(lambda: list(Path("outputs").glob("*/report.json")))
+    processes[0].kill()
+    [line] = run.communicate(timeout=120)[1].splitlines()
+    assert "the scheduler was lost" in line
+
+
+def test_a_task_holds_no_path_which_another_system_could_not_load(cli, monkeypatch):
+    def answer(tasks, address):
+        for number, task in tasks:
+            yield number, "has a path" if b"pathlib" in pickle.dumps(task) else "is portable"
+
+    monkeypatch.setattr(cluster, "run_on_cluster", answer)
+    run = cli("compress", save_photo("a.png"), "--scheduler", "unused", status=1)
+    assert "is portable" in run.err
 
 
 def test_no_scheduler_and_no_dask_are_clear_errors(cli, monkeypatch):
