@@ -1,6 +1,8 @@
 """Give each picture a folder of its own, and the same one on every run."""
 
 import os
+import re
+import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import count
@@ -10,6 +12,8 @@ from patchsample.batch.discovery import Input
 from patchsample.batch.summary import INDEX, SUMMARY
 from patchsample.files import storage
 from patchsample.image.files import path_digest, printable
+
+_DROPPED_BY_WINDOWS = re.compile(r"(?<=[^/. ])[. ]+(?=/|$)")  # Dots and spaces that end a name.
 
 
 def result_folders(inputs: Sequence[Input], output: Path) -> list[Path]:
@@ -46,17 +50,18 @@ def result_folders(inputs: Sequence[Input], output: Path) -> list[Path]:
 
 def fold(path: Path) -> str:
     """Return a key that is equal for paths that macOS or Windows would take for one."""
-    return unicodedata.normalize("NFC", str(path)).casefold()
+    return unicodedata.normalize("NFC", _DROPPED_BY_WINDOWS.sub("", path.as_posix())).casefold()
 
 
 def _candidates(item: Input, output: Path) -> Iterator[Path]:
     """Yield a, a-png, a-png-2, a-png-3, … for a.png."""
-    parent, stem = (
-        output / item.subfolder,
-        (item.path.stem.strip(".") and item.path.stem) or "picture",
-    )
+    parent, stem, suffix = output / item.subfolder, item.path.stem, item.path.suffix[1:]
+    if sys.platform == "win32":  # It would make "a" for "a ", and then fail to find "a /file".
+        stem, suffix = stem.rstrip(". "), suffix.rstrip(". ")
+    if not stem.strip("."):
+        stem = "picture"
     yield parent / stem
-    longer = f"{stem}-{item.path.suffix[1:] or 'picture'}"
+    longer = f"{stem}-{suffix or 'picture'}"
     yield parent / longer
     yield from (parent / f"{longer}-{number}" for number in count(2))
 

@@ -7,6 +7,7 @@ was. Here each worker has a pipe of its own, whose closing tells either side tha
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -19,12 +20,15 @@ from patchsample.runtime.parallel import THREADS_VARIABLE, thread_count
 from patchsample.runtime.stages import Stages
 
 _THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_MOST_ON_WINDOWS = 61  # It can wait on only so many pipes at once.
 
 
 def run_on_processes(
     tasks: Iterator[tuple[int, Task]], jobs: int, announce: bool
 ) -> Generator[tuple[int, Answer], None, None]:
     """Yield each task's number and answer. A task whose worker dies gets one more try."""
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_ON_WINDOWS)
     threads = max(1, thread_count() // jobs)
     idle: list[_Worker] = []
     busy: dict[Any, tuple[_Worker, int, Task]] = {}
