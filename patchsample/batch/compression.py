@@ -117,6 +117,9 @@ class Batch:
             data = read_picture_file(path)
             source = Source.of_file(path, data)
             report = storage.read_report(folder)
+            if report and isinstance(report.get("settings"), dict):
+                # A setting that is newer than the report had its default.
+                report["settings"] = Settings().as_dict() | report["settings"]
             if report and not self.options.force and self._is_current(report, source, folder):
                 self._outcomes[number] = Done(path, folder, report, earlier=True)
                 return None

@@ -92,6 +92,14 @@ def test_only_what_changed_is_redone(cli):
     assert "already" not in cli("compress", "in", *QUICK, "--seed", "1").out
 
 
+def test_a_result_from_before_a_setting_existed_had_its_default(cli):
+    cli("compress", save_photo("a.png"), *QUICK)
+    report = report_in("outputs/a") | {"version": "0.1.0", "settings": {"archive_only": True}}
+    Path("outputs/a/report.json").write_text(json.dumps(report))
+    assert "already done" in cli("compress", "a.png", "--archive-only").err
+    assert "already done" not in cli("compress", "a.png", "--archive-only", "--seed", "1").err
+
+
 @pytest.mark.parametrize("given", ["in", "in/a.png"])
 def test_the_archive_alone_takes_its_sources_time(cli, given):
     os.utime(save_photo("in/a.png"), (0, 10**9))
