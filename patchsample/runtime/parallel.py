@@ -6,6 +6,7 @@ times longer to compile and is not safe to call from two threads.
 """
 
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -93,7 +94,12 @@ class _BlasHold:
     lock = Lock()
     holders = 0
     limit: Any = None
-    libraries = staticmethod(cache(ThreadpoolController))
+
+
+@cache
+def _blas_libraries(with_scipy: bool) -> ThreadpoolController:
+    """Find the libraries that are loaded. SciPy brings a BLAS of its own, and may come later."""
+    return ThreadpoolController()
 
 
 @contextmanager
@@ -101,7 +107,8 @@ def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread, since its rounding depends on how many it has."""
     with _BlasHold.lock:
         if _BlasHold.holders == 0:
-            _BlasHold.limit = _BlasHold.libraries().limit(limits=1, user_api="blas")
+            libraries = _blas_libraries("scipy.linalg" in sys.modules)
+            _BlasHold.limit = libraries.limit(limits=1, user_api="blas")
         _BlasHold.holders += 1
     try:
         yield
