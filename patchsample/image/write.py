@@ -10,7 +10,7 @@ from PIL import Image
 from patchsample.errors import InputError
 from patchsample.image import profiles
 from patchsample.image.picture import Picture, describe_to_pillow
-from patchsample.image.png import encode_png
+from patchsample.image.writers.png import encode_png
 
 _WITH_METADATA = {"JPEG", "TIFF", "WEBP", "AVIF"}
 _WITH_ALPHA = {"TIFF", "WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}

@@ -1,0 +1,1 @@
+"""The formats that we write ourselves, in any type that they hold."""
