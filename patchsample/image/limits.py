@@ -3,6 +3,7 @@
 from patchsample.errors import InputError
 
 MAX_MEGAPIXELS = 250.0
+MAX_METADATA = 1 << 24  # Bytes of a profile, or of any other one kind.
 
 
 def check_size(width: int, height: int, max_megapixels: float) -> None:
@@ -11,4 +12,15 @@ def check_size(width: int, height: int, max_megapixels: float) -> None:
         raise InputError(
             f"the picture is {width}×{height}, or {width * height / 1e6:,.1f} megapixels, over "
             f"the limit of {max_megapixels:g}: raise it with --max-megapixels"
+        )
+
+
+def check_bands(width: int, height: int, bands: int, max_megapixels: float) -> None:
+    """Like `check_size`, where every four bands count as one picture."""
+    check_size(width, height, max_megapixels)
+    if width * height * bands > 4 * max_megapixels * 1e6:
+        raise InputError(
+            f"the picture is {width}×{height} in {bands} bands, as much as "
+            f"{width * height * bands / 4e6:,.1f} megapixels, over the limit of "
+            f"{max_megapixels:g}: raise it with --max-megapixels"
         )
