@@ -9,10 +9,11 @@ from PIL import Image
 
 from patchsample.errors import InputError
 from patchsample.files.storage import naming
-from patchsample.image.convert import from_array, from_pil
+from patchsample.image.convert import from_array, to_picture
 from patchsample.image.files import Source, read_picture_file
 from patchsample.image.limits import MAX_MEGAPIXELS, check_size
 from patchsample.image.picture import Picture
+from patchsample.image.pillow import raster_from_pil
 from patchsample.image.read import decode_picture, pillow_unguarded
 
 PictureLike = str | os.PathLike[str] | Image.Image | np.ndarray
@@ -27,7 +28,7 @@ def load(picture: PictureLike, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[
     if isinstance(picture, Image.Image):
         check_size(*picture.size, max_megapixels)
         with naming(getattr(picture, "filename", "") or "the image"), pillow_unguarded():
-            loaded = from_pil(picture)
+            loaded = to_picture(raster_from_pil(picture))
     elif hasattr(picture, "__array__"):
         loaded = from_array(np.array(picture))
         check_size(loaded.width, loaded.height, max_megapixels)

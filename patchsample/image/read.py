@@ -1,5 +1,6 @@
 """Read a picture file, and say clearly why if that cannot be done."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,11 +12,22 @@ from PIL import Image, UnidentifiedImageError
 from patchsample.errors import InputError
 from patchsample.files.storage import read_head
 from patchsample.image import files
-from patchsample.image.formats import heif, png, pnm, tiff
-from patchsample.image.formats.common import finish, open_image
+from patchsample.image.convert import to_picture
+from patchsample.image.formats import avif, bmp, gif, heif, jpeg, png, pnm, tiff, webp
 from patchsample.image.limits import MAX_MEGAPIXELS
-from patchsample.image.picture import Picture
+from patchsample.image.picture import Picture, Raster
 
+_FORMATS = {
+    "AVIF": avif,
+    "BMP": bmp,
+    "GIF": gif,
+    "HEIF": heif,
+    "JPEG": jpeg,
+    "PNG": png,
+    "PPM": pnm,
+    "TIFF": tiff,
+    "WEBP": webp,
+}
 _guard_lock = RLock()
 
 
@@ -31,11 +43,16 @@ def pillow_unguarded() -> Iterator[None]:
 
 
 def decode_picture(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
-    """Return the first picture in the bytes of a file."""
-    kind = _prepare(data)
+    """Return the first picture in the bytes of a file, in 8 bits."""
+    return to_picture(decode_raster(data, max_megapixels, exact=False))
+
+
+def decode_raster(data: bytes, max_megapixels: float, *, exact: bool = True) -> Raster:
+    """Return the first picture in the bytes of a file. Without `exact`, 8 bits are enough."""
+    kind = files.format_of(data)
     try:
         with pillow_unguarded(), warnings.catch_warnings(action="ignore"):
-            return _decode(data, kind, max_megapixels)
+            return _FORMATS[kind].read(data, max_megapixels, exact)
     except (InputError, MemoryError):
         raise
     except UnidentifiedImageError as error:
@@ -47,29 +64,10 @@ def decode_picture(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Pictu
 
 def pixel_count(path: Path) -> int:
     """Return the size of a picture from its header, or 0 if that cannot be read."""
-    with (
-        suppress(Exception),
-        pillow_unguarded(),
-        warnings.catch_warnings(action="ignore"),
-        Image.open(path, formats=[_prepare(read_head(path))]) as image,
-    ):
-        return image.width * image.height
+    with suppress(Exception), pillow_unguarded(), warnings.catch_warnings(action="ignore"):
+        kind = files.format_of(read_head(path))
+        if hasattr(_FORMATS[kind], "size"):  # The formats of which Pillow opens only some files.
+            return math.prod(_FORMATS[kind].size(path))
+        with Image.open(path, formats=[kind]) as image:
+            return image.width * image.height
     return 0
-
-
-def _prepare(head: bytes) -> str:
-    """Return the format of a file, with Pillow ready to open it."""
-    kind = files.format_of(head)
-    if kind == "HEIF":
-        from pi_heif import register_heif_opener
-
-        register_heif_opener()
-    return kind
-
-
-def _decode(data: bytes, kind: str, max_megapixels: float) -> Picture:
-    if kind in ("AVIF", "HEIF"):
-        return heif.read(data, kind, max_megapixels)
-    if module := {"PNG": png, "PPM": pnm, "TIFF": tiff}.get(kind):
-        return module.read(data, max_megapixels)
-    return finish(*open_image(data, kind, max_megapixels))

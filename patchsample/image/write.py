@@ -1,6 +1,8 @@
 """Write a picture in any format that Pillow saves, so that it looks the same."""
 
 import io
+import math
+import struct
 from dataclasses import replace
 from typing import Any
 
@@ -8,14 +10,26 @@ import numpy as np
 from PIL import Image
 
 from patchsample.errors import InputError
-from patchsample.image import profiles
-from patchsample.image.picture import Picture, describe_to_pillow
+from patchsample.image import exif, profiles, spaces
+from patchsample.image.formats import photoshop
+from patchsample.image.picture import Picture
 from patchsample.image.writers.png import encode_png
+from patchsample.image.writers.tiff import encode_tiff
 
-_WITH_METADATA = {"JPEG", "TIFF", "WEBP", "AVIF"}
-_WITH_ALPHA = {"TIFF", "WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}
+_WITH_METADATA = {"JPEG", "WEBP", "AVIF"}
+_WITH_ALPHA = {"WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}
 _COLOUR_ONLY = {"WEBP", "QOI"}
 _NO_GREY_PROFILE = {"WEBP", "AVIF"}
+_SAVED_INFO = ("icc_profile", "exif", "xmp", "dpi")
+_MOST_IN_JPEG = {"exif": exif.MOST_IN_JPEG, "xmp": 65504, "iptc": 65506}  # Bytes in a segment.
+_HIGHEST_DPI = {"JPEG": 65535, "MPO": 65535, "BMP": 5e7, "DIB": 5e7, "PDF": math.inf}
+_LONGEST_SIDE = {
+    "ICO": 256,
+    "WEBP": 16383,
+    "AVIF": 32768,  # libavif writes more, but does not read it.
+    **dict.fromkeys(["JPEG", "MPO", "PDF"], 65500),
+    **dict.fromkeys(["GIF", "PCX", "SGI", "TGA"], 65535),
+}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
     "WEBP": {"lossless": True, "exact": True, "method": 1},
@@ -36,12 +50,46 @@ def format_for(suffix: str) -> str:
 def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple[bytes, list[str]]:
     """Return the bytes of a picture file, and warnings of what the format could not hold."""
     if kind == "PNG":
-        return encode_png(picture), []
-    lost = []
-    options = _OPTIONS.get(kind, {}) | options
-    if picture.png_gamma or picture.png_chromaticity:
-        picture = replace(picture, icc_profile=_profile_from_png(picture))
+        return encode_png(picture.to_raster())
+    if kind == "TIFF":
+        return encode_tiff(picture.to_raster())
+    _check_fits(picture, kind)
+    lost: list[str] = []
+    picture = _fit_metadata(_fit_colours(picture, kind, lost), kind, lost)
 
+    image, buffer = picture.to_pil(), io.BytesIO()
+    if kind in _COLOUR_ONLY or (kind, image.mode) == ("AVIF", "LA"):
+        image = image.convert(image.mode.replace("L", "RGB"))
+    if kind == "GIF" and image.getcolors(256) is None:
+        lost.append("GIF cannot hold more than 256 colours, so they were reduced")
+    options = _OPTIONS.get(kind, {}) | options
+    options |= {key: image.info[key] for key in _SAVED_INFO if key in image.info}
+    if picture.iptc:
+        options["extra"] = photoshop.jpeg_segment(picture.iptc)
+    if kind == "ICO":
+        options["sizes"] = [image.size]
+    try:
+        image.save(buffer, kind, **options)
+    except (OSError, ValueError, RuntimeError, SyntaxError, OverflowError, struct.error) as error:
+        raise InputError(f"cannot write this picture as {kind}: {error}") from error
+    return buffer.getvalue(), lost
+
+
+def _check_fits(picture: Picture, kind: str) -> None:
+    """Refuse what Pillow would resize in silence, or write with a size that has wrapped round."""
+    size = f"{picture.width}×{picture.height}"
+    if kind == "ICNS" and size != "1024×1024":
+        raise InputError(f"ICNS holds only 1024×1024 pixels, and the picture is {size}: use .png")
+    if max(picture.width, picture.height) > _LONGEST_SIDE.get(kind, math.inf):
+        raise InputError(
+            f"{kind} holds at most {_LONGEST_SIDE[kind]:,} pixels a side, and the picture is "
+            f"{size}: use .png or .tif"
+        )
+
+
+def _fit_colours(picture: Picture, kind: str, lost: list[str]) -> Picture:
+    """Return the picture as it has to be to look the same in this format."""
+    picture = replace(picture, icc_profile=spaces.profile_of(picture.metadata, picture.channels))
     if picture.icc_profile and (
         kind not in _WITH_METADATA or (picture.channels == 1 and kind in _NO_GREY_PROFILE)
     ):
@@ -50,25 +98,32 @@ def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple
         pixels = np.asarray(converted)[..., : picture.channels]
         picture = replace(picture, pixels=pixels, icc_profile=b"")
         lost.append(f"{kind} cannot hold the colour profile, so the colours were converted to sRGB")
-    if picture.exif and (
-        kind not in _WITH_METADATA or (kind == "JPEG" and len(picture.exif) > 65533)
-    ):
-        picture = replace(picture, exif=b"")
-        lost.append(f"{kind} cannot hold the EXIF data")
     if picture.alpha is not None and kind not in _WITH_ALPHA:
         if picture.alpha.min() < 255:
             lost.append(f"{kind} cannot hold the transparency, so the picture was laid on white")
         picture = replace(picture, pixels=_on_white(picture.pixels, picture.alpha), alpha=None)
+    return picture
 
-    image, buffer = picture.to_pil(), io.BytesIO()
-    if kind in _COLOUR_ONLY or (kind, image.mode) == ("AVIF", "LA"):
-        image = image.convert(image.mode.replace("L", "RGB"))
-    options |= {key: image.info[key] for key in ("icc_profile", "exif") if key in image.info}
-    try:
-        image.save(buffer, kind, **options)
-    except (OSError, ValueError, RuntimeError, SyntaxError) as error:
-        raise InputError(f"cannot write this picture as {kind}: {error}") from error
-    return buffer.getvalue(), lost
+
+def _fit_metadata(picture: Picture, kind: str, lost: list[str]) -> Picture:
+    """Return the picture with only the metadata that this format holds."""
+    for name, most_in_jpeg in _MOST_IN_JPEG.items():
+        is_held = kind in _WITH_METADATA and name != "iptc"
+        room = most_in_jpeg if kind == "JPEG" else math.inf if is_held else 0
+        if len(getattr(picture, name)) > room:
+            picture = replace(picture, **{name: b""})  # type: ignore[arg-type]
+            lost.append(f"{kind} cannot hold the {name.upper()} data")
+    if kind == "AVIF":  # Pillow rewrites a block that has the tag, which breaks a maker note.
+        picture = replace(picture, exif=exif.without_orientation(picture.exif))
+
+    dpi = picture.dpi
+    if dpi is None or max(dpi) <= _HIGHEST_DPI.get(kind, 0):
+        return picture
+    if kind in _WITH_METADATA and (kind != "JPEG" or not picture.exif):
+        return replace(picture, dpi=None, exif=exif.with_resolution(picture.exif, dpi))
+    if exif.resolution(exif.parse(picture.exif)) != dpi:
+        lost.append(f"{kind} cannot hold the resolution")
+    return replace(picture, dpi=None)
 
 
 def shrink(picture: Picture, side: int) -> Picture:
@@ -80,23 +135,10 @@ def shrink(picture: Picture, side: int) -> Picture:
 
     pixels = reduce(picture.pixels if picture.channels == 3 else picture.pixels[..., 0])
     alpha = None if picture.alpha is None else reduce(picture.alpha)
-    return replace(picture, pixels=np.atleast_3d(pixels), alpha=alpha)
+    return replace(picture, pixels=np.atleast_3d(pixels), alpha=alpha, dpi=None)
 
 
 def _on_white(pixels: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """Return the pixels as they look on a white background."""
     ink = (255 - pixels) * alpha[..., None].astype(np.uint16)
     return (255 - (ink + 127) // 255).astype(np.uint8)
-
-
-def _profile_from_png(picture: Picture) -> bytes:
-    info = describe_to_pillow(
-        png_gamma=picture.png_gamma, png_chromaticity=picture.png_chromaticity
-    )
-    exponent = 1 / info["gamma"] if info.get("gamma") else None
-    primaries = info.get("chromaticity", profiles.PRIMARIES[1])
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            return profiles.matrix_profile(primaries, exponent, picture.channels)
-    except (np.linalg.LinAlgError, FloatingPointError):  # Primaries that span no colour space.
-        return profiles.matrix_profile(profiles.PRIMARIES[1], exponent, picture.channels)

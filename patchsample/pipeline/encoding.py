@@ -64,7 +64,7 @@ def make_encoder(
     )
     recorded = {name: getattr(settings, name) for name in _RECORDED}
     if settings.strip:
-        picture = replace(picture, exif=b"")
+        picture = picture.stripped()
     return Encoder(picture, kept[np.ix_(*centres)], recorded, links=links)
 
 

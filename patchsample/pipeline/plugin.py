@@ -8,7 +8,6 @@ from PIL import Image, ImageFile
 from patchsample.archive import container
 from patchsample.archive.decoder import decode, metadata
 from patchsample.errors import InputError
-from patchsample.image.picture import describe_to_pillow
 
 _SAVE_OPTIONS = ("rate", "sampling", "seed", "quality", "target_size", "target_psnr", "strip")
 
@@ -53,7 +52,7 @@ class _ArchiveFile(ImageFile.ImageFile):
         assert self.fp
         try:
             archive = container.unpack(self.fp.read())
-            self.info.update(describe_to_pillow(**metadata(archive)))
+            self.info.update(metadata(archive).to_info())
         except InputError as error:
             raise OSError(str(error)) from error  # What Pillow's users catch.
         self._size, self._mode = (archive.width, archive.height), archive.mode

@@ -3,55 +3,15 @@ import struct
 import zlib
 
 import numpy as np
-import pillow_heif
-import png
 import pytest
-import tifffile
 from PIL import Image, ImageCms
 
 import patchsample as ps
 from patchsample.image import profiles
 from patchsample.image.load import load
 from patchsample.image.read import decode_picture
-from tests.helpers import encoded, photo, psnr
-
-PIXELS = photo(40, 56)
-P3 = profiles.matrix_profile(profiles.PRIMARIES[12])
-FORMATS = {
-    "JPEG": {"quality": 98, "subsampling": 0, "progressive": True},
-    "PNG": {},
-    "TIFF": {"compression": "tiff_lzw"},
-    "WEBP": {"lossless": True},
-    "AVIF": {"quality": 95},
-    "HEIF": {"quality": 95},
-    "BMP": {},
-    "GIF": {},
-    "PPM": {},
-}
-
-
-def saved(pixels, kind, **options):
-    if kind != "HEIF":
-        return encoded(pixels, kind, **FORMATS[kind] | options)
-    buffer = io.BytesIO()
-    pillow_heif.from_bytes("RGB", pixels.shape[1::-1], pixels.tobytes()).save(
-        buffer, **FORMATS[kind] | options
-    )
-    return buffer.getvalue()
-
-
-def as_png(values, **options):
-    buffer = io.BytesIO()
-    png.Writer(values.shape[1], len(values), **options).write(
-        buffer, values.reshape(len(values), -1).tolist()
-    )
-    return buffer.getvalue()
-
-
-def as_tiff(values, **options):
-    buffer = io.BytesIO()
-    tifffile.imwrite(buffer, values, **options)
-    return buffer.getvalue()
+from tests.helpers import encoded, psnr
+from tests.image.files import FORMATS, P3, PIXELS, STORED, as_png, as_tiff, saved
 
 
 @pytest.mark.parametrize("kind", FORMATS)
@@ -87,18 +47,6 @@ def test_a_png_with_a_bad_checksum_is_refused():
     data[-14] ^= 1
     with pytest.raises(ps.InputError, match="damaged"):
         decode_picture(bytes(data))
-
-
-STORED = {  # How a camera holds an upright picture under each orientation.
-    1: lambda a: a,
-    2: lambda a: a[:, ::-1],
-    3: lambda a: a[::-1, ::-1],
-    4: lambda a: a[::-1],
-    5: lambda a: a.swapaxes(0, 1),
-    6: lambda a: np.rot90(a),
-    7: lambda a: a[::-1, ::-1].swapaxes(0, 1),
-    8: lambda a: np.rot90(a, -1),
-}
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "WEBP", "AVIF", "HEIF"])

@@ -1,21 +1,26 @@
-"""What the readers of all formats share."""
+"""What the readers of all formats share.
+
+Each format's module has `read(data, max_megapixels, exact)`, which returns an upright `Raster`.
+Without `exact` the caller wants only 8 bits, so a reader may give those where that is quicker.
+"""
 
 import io
-from dataclasses import replace
 from typing import Any
 
 from PIL import Image
 
-from patchsample.image.convert import depth_warning, from_pil
 from patchsample.image.limits import check_size
-from patchsample.image.picture import Picture
+
+CLIP = "the motion clip was left out"
+GAIN_MAP = "the HDR gain map was left out, so the picture will show in standard range"
+NOT_SQUARE = "its pixels are not square, which is not kept: the picture will look stretched"
 
 
-def open_image(data: bytes, kind: str, max_megapixels: float) -> tuple[Any, list[str]]:
-    """Return Pillow's image, not yet decoded, and a warning if the file holds more than one."""
+def open_image(data: bytes, kind: str, max_megapixels: float) -> Any:
+    """Return Pillow's image, not yet decoded."""
     image = Image.open(io.BytesIO(data), formats=[kind])
     check_size(image.width, image.height, max_megapixels)
-    return image, frame_warnings(getattr(image, "n_frames", 1))
+    return image
 
 
 def frame_warnings(count: int) -> list[str]:
@@ -23,9 +28,6 @@ def frame_warnings(count: int) -> list[str]:
     return [f"only the first of {count} frames or pages was used"] if count > 1 else []
 
 
-def finish(image: Image.Image, notes: list[str], bits: int = 8, wide: str = "I") -> Picture:
-    """Return the picture. Modes that start with `wide` hold grey of so many bits."""
-    picture = from_pil(image, 2**bits - 1 if image.mode.startswith(wide) and bits > 8 else None)
-    if bits > 8 and not any("bit depth" in note for note in picture.warnings):
-        notes = [*notes, depth_warning(bits)]
-    return replace(picture, warnings=(*picture.warnings, *notes))
+def unfinished(what: str) -> str:
+    """Return the warning for a file that is cut short after its pixels."""
+    return f"the file lacks its {what}, so it may be cut short, but every pixel is there"

@@ -1,40 +1,62 @@
-"""HEIC and AVIF, which share a container."""
+"""HEIC. pillow-heif is called directly, since its plugin would replace the host program's."""
 
-import re
-import struct
+import io
+from dataclasses import replace
+from pathlib import Path
 
-from PIL import Image
+import numpy as np
 
-from patchsample.image import profiles
-from patchsample.image.formats.common import finish, open_image
-from patchsample.image.picture import Picture
-
-_PQ, _HLG = 16, 18
-_BT2020, _DISPLAY_P3 = 9, 12
-
-
-def read(data: bytes, kind: str, max_megapixels: float) -> Picture:
-    """Return the picture in a HEIC or AVIF file."""
-    image, notes = open_image(data, kind, max_megapixels)
-    bits, is_grey = _describe(image, data, notes)
-    if is_grey and image.mode.startswith("RGB"):
-        image = image.convert(image.mode.replace("RGB", "L"))
-    return finish(image, notes, bits)
+from patchsample.image.convert import split_alpha, unpremultiply
+from patchsample.image.formats import boxes
+from patchsample.image.formats.common import NOT_SQUARE, frame_warnings
+from patchsample.image.limits import check_size
+from patchsample.image.metadata import Metadata
+from patchsample.image.picture import Raster
+from patchsample.image.pillow import in_space
+from patchsample.image.upright import settle
 
 
-def _describe(image: Image.Image, data: bytes, notes: list[str]) -> tuple[int, bool]:
-    """Return a HEIC or AVIF's bit depth and whether it is grey, and fill in a profile it names."""
-    header = data[: data.find(b"mdat")] if b"colr" in data[: data.find(b"mdat")] else data[:65536]
-    if named := re.search(rb"colrnclx(....)", header, re.DOTALL):
-        primaries, transfer = struct.unpack(">HH", named[1])
-        if transfer in (_PQ, _HLG):
-            notes.append("the high dynamic range is not tone-mapped, so the colours will look flat")
-        if (
-            primaries in (_BT2020, _DISPLAY_P3)
-            and not image.info.get("icc_profile")
-            and image.mode[0] == "R"
-        ):
-            image.info["icc_profile"] = profiles.matrix_profile(profiles.PRIMARIES[primaries])
-    items = re.findall(rb"pixi\0\0\0\0([\1-\4].)", header, re.DOTALL)  # Channels, and bits.
-    is_grey = bool(items) and all(item[0] == 1 for item in items)
-    return image.info.get("bit_depth") or (items[0][1] if items else 8), is_grey
+def size(path: Path) -> tuple[int, int]:
+    """Return the width and height of a file, without decoding it."""
+    import pillow_heif
+
+    return pillow_heif.open_heif(path).size
+
+
+def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+    """Return the primary picture in a HEIC file, which libheif has cropped and turned."""
+    import pillow_heif
+
+    file = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    image = file[file.primary_index]
+    check_size(*image.size, max_megapixels)
+    info, raster = image.info, split_alpha(np.asarray(image)[:, : image.size[0]])
+    raster = replace(raster, metadata=Metadata.from_info(info))
+    if raster.values.itemsize == 2:
+        raster = replace(raster, white=2 ** info["bit_depth"] - 1)
+    if image.premultiplied_alpha:
+        raster = unpremultiply(raster)
+
+    contents = boxes.survey(data, raster.metadata.xmp, len(file))
+    code_points = contents.code_points()  # pillow-heif gives none beside a profile.
+    if named := info.get("nclx_profile"):
+        code_points = named["color_primaries"], named["transfer_characteristics"]
+    raster = finish(raster, contents, code_points, exact)
+    is_gain_map = len(file) > 1 and boxes.GAIN_MAP in contents.losses
+    return settle(raster, turned=True).noting(*frame_warnings(len(file) - is_gain_map))
+
+
+def finish(
+    raster: Raster, contents: boxes.Contents, code_points: tuple[int, int] | None, exact: bool
+) -> Raster:
+    """Give the raster of a HEIC or AVIF file its colour space, and its warnings."""
+    if code_points:
+        raster = in_space(raster, *code_points)
+    if exact and raster.white:
+        # These are photos: in 16 bits, 10 would look black. The stretch merges no two values.
+        table = np.rint(np.arange(65536).clip(max=raster.white) * (65535 / raster.white))
+        table = table.astype(np.uint16)
+        alpha = None if raster.alpha is None else table[raster.alpha]
+        raster = replace(raster, values=table[raster.values], alpha=alpha, white=None)
+    aspect = contents.find(b"pasp")
+    return raster.noting(*contents.losses, *[NOT_SQUARE] * (aspect[:4] != aspect[4:]))

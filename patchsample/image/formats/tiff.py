@@ -1,72 +1,136 @@
-"""TIFF."""
+"""TIFF. tifffile gives the samples as stored, where Pillow garbles many types and layouts."""
 
 import io
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from PIL import UnidentifiedImageError
 from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
-from patchsample.image.convert import from_array, from_pil
-from patchsample.image.formats.common import finish, frame_warnings, open_image
-from patchsample.image.limits import check_size
-from patchsample.image.picture import Picture
+from patchsample.image import exif, spaces, xmp
+from patchsample.image.convert import unpremultiply
+from patchsample.image.directories import Block
+from patchsample.image.formats.common import frame_warnings, open_image
+from patchsample.image.formats.photoshop import iptc_in
+from patchsample.image.formats.tiff_colours import CONVERTED, Photometric, interpret
+from patchsample.image.limits import check_bands
+from patchsample.image.metadata import Metadata
+from patchsample.image.picture import Raster
+from patchsample.image.pillow import samples
+from patchsample.image.upright import settle
 
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = 0, 1, 2
-_UNSIGNED, _SIGNED = 1, 2
+_PREMULTIPLIED, _STRAIGHT = 1, 2  # The extra samples that are alpha.
 _PREVIEW = 1
-_SEPARATE_PLANES = 2
+_UNCOMPRESSED, _JPEG = 1, 7
+_ONLY_IN_LIBTIFF = (2, 3, 4, 6, 32771, 32809)  # Four kinds of fax, old JPEG and ThunderScan.
+_LAYERS = 37724  # Photoshop's.
 
 
-def read(data: bytes, max_megapixels: float) -> Picture:
+def size(path: Path) -> tuple[int, int]:
+    """Return the width and height of a file, without decoding it."""
+    with _opened(path) as tiff:
+        return tiff.pages.first.imagewidth, tiff.pages.first.imagelength
+
+
+def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
     """Return the first picture in a TIFF file."""
-    try:
-        image, notes = open_image(data, "TIFF", max_megapixels)
-    except UnidentifiedImageError:
-        return _read_deep(data, max_megapixels)
-    tags = image.tag_v2
-    if (tags.get(Tag.NewSubfileType) == _PREVIEW and Tag.SubIFDs in tags) or data[
-        8:12
-    ] == b"CR\2\0":
-        raise InputError("a camera raw file, of which only a preview can be read: develop it")
-    bits = max(tags.get(Tag.BitsPerSample, (1,)))
-    planar = tags.get(Tag.PlanarConfiguration) == _SEPARATE_PLANES and len(image.getbands()) > 1
-    sample = (tags.get(Tag.SampleFormat, (_UNSIGNED,))[0], bits)
-    # Pillow garbles deep colour in separate planes, and the sign of uint32 and of int8.
-    if (bits > 8 and planar) or sample in ((_UNSIGNED, 32), (_SIGNED, 8)):
-        return _read_deep(data, max_megapixels)
-    picture = finish(image, notes, bits, wide="I;16")
-    if bits > 8 and tags.get(Tag.PhotometricInterpretation) == _WHITE_IS_ZERO:
-        return replace(picture, pixels=255 - picture.pixels)
-    return picture
+    tags = Block(data)
+    with _opened(io.BytesIO(data)) as tiff:
+        page = tiff.pages.first
+        _check(page, data, max_megapixels)
+        metadata, notes = _metadata(tags)
+        if turned := _needs_pillow(page):
+            raster = samples(open_image(data, "TIFF", max_megapixels), metadata)
+        else:
+            raster = interpret(_bands(page, metadata), page, tags)
+        try:
+            notes += frame_warnings(len(tiff.pages))
+        except Exception:  # tifffile has errors of many kinds for a broken chain of pages.
+            notes.append("only the first page was used; a later one is damaged")
+
+    if not raster.metadata.icc_profile and page.photometric not in CONVERTED:
+        profile = spaces.from_tags(tags, 1 if raster.channels < 3 else 3)
+        raster = replace(raster, metadata=replace(raster.metadata, icc_profile=profile))
+    orientation = exif.orientation(tags) or xmp.orientation(metadata.xmp)
+    return settle(raster, orientation, turned=turned, named=True).noting(*notes)
 
 
-def _read_deep(data: bytes, max_megapixels: float) -> Picture:
-    """Read the TIFF files that Pillow does not: colour in floats or wide integers, above all."""
+@contextmanager
+def _opened(file: Path | io.BytesIO) -> Iterator[Any]:
+    """Open a file, with tifffile's log of its oddities kept off the terminal."""
     import tifffile
 
-    with tifffile.TiffFile(io.BytesIO(data)) as tiff:
-        page, pages = tiff.pages.first, len(tiff.pages)
-        check_size(page.imagewidth, page.imagelength, max_megapixels)
-        if (
-            page.photometric not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB)
-            or page.samplesperpixel > 4
-            or page.imagedepth > 1
-        ):
-            raise InputError("this TIFF is neither a grey nor an RGB picture: convert it to one")
-        try:
-            array = page.asarray()
-        except (ImportError, KeyError, ValueError) as error:
-            if "imagecodecs" not in str(error):
-                raise
-            raise InputError("this TIFF's compression needs: pip install imagecodecs") from None
-        scaled = from_array(np.moveaxis(array, 0, -1) if page.axes[0] == "S" else array)
-        if page.photometric == _WHITE_IS_ZERO:
-            scaled = replace(scaled, pixels=255 - scaled.pixels)
-        image = scaled.to_pil()
-        image.info["icc_profile"] = page.tags.valueof("InterColorProfile")
-        image.getexif()[Tag.Orientation] = int(page.tags.valueof("Orientation", 1))
-    notes = frame_warnings(pages)
-    picture = from_pil(image)
-    return replace(picture, warnings=(*scaled.warnings, *picture.warnings, *notes))
+    logger, quiet = logging.getLogger("tifffile"), logging.NullHandler()
+    logger.addHandler(quiet)
+    try:
+        with tifffile.TiffFile(file) as tiff:
+            yield tiff
+    finally:
+        logger.removeHandler(quiet)
+
+
+def _check(page: Any, data: bytes, max_megapixels: float) -> None:
+    if (page.subfiletype == _PREVIEW and page.subifds) or data[8:12] == b"CR\2\0":
+        raise InputError("a camera raw file, of which only a preview can be read: develop it")
+    check_bands(page.imagewidth, page.imagelength, page.samplesperpixel, max_megapixels)
+    if page.photometric not in list(Photometric) or page.imagedepth > 1:
+        raise InputError("this TIFF is neither a grey nor an RGB picture: convert it to one")
+    if page.dtype is None or page.dtype.kind not in "biuf":
+        raise InputError("this TIFF's samples are not of a type that can be read")
+    if 0 in page.shaped:
+        raise ValueError("it has no pixels")
+    # tifffile would fill in what is missing with zeros.
+    parts = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    end = max((start + length for start, length in parts), default=0)
+    overstated = page.compression == _UNCOMPRESSED and len(parts) == 1  # As old writers do.
+    if len(parts) < np.prod(page.chunked) or (end > len(data) and not overstated):
+        raise ValueError("its pixels end too soon")
+
+
+def _needs_pillow(page: Any) -> bool:
+    """Say whether the coding is one that libtiff knows better. Pillow turns the picture too."""
+    if page.compression in _ONLY_IN_LIBTIFF:
+        return True
+    plain = page.bitspersample == 8 and page.samplesperpixel == 3
+    is_coded = page.compression == _JPEG or page.is_subsampled
+    return plain and page.photometric == Photometric.YCBCR and is_coded
+
+
+def _bands(page: Any, metadata: Metadata) -> Raster:
+    """Return the samples as stored. Only an extra sample that says so is alpha."""
+    planes = page.asarray(squeeze=False)[:, 0]  # Of separate samples, rows, columns and samples.
+    values = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
+    bits = page.bitspersample
+    if isinstance(bits, tuple):  # Such as 5, 6 and 5, which tifffile has stretched to 8.
+        bits = 8 * values.itemsize
+    white = 2**bits - 1 if values.dtype.kind == "u" and bits % 8 else None
+    values = values.view(np.uint8) if values.dtype == bool else values
+    if bits < 8 and page.photometric != Photometric.PALETTE:
+        values, white = np.rint(np.linspace(0, 255, 2**bits)).astype(np.uint8)[values], None
+
+    first_extra = values.shape[2] - len(page.extrasamples)
+    for band, role in enumerate(page.extrasamples, first_extra):
+        if role in (_PREMULTIPLIED, _STRAIGHT) and band > 0:
+            others = values[..., :-1] if band == values.shape[2] - 1 else np.delete(values, band, 2)
+            raster = Raster(others, values[..., band], metadata, white=white)
+            return unpremultiply(raster) if role == _PREMULTIPLIED else raster
+    return Raster(values, None, metadata, white=white)
+
+
+def _metadata(tags: Block) -> tuple[Metadata, list[str]]:
+    def content(tag: int) -> bytes:
+        return bytes(tags.root[tag].value) if tag in tags.root else b""
+
+    block, notes = exif.from_tiff(tags)
+    metadata = Metadata(
+        icc_profile=content(Tag.InterColorProfile),
+        exif=block,
+        xmp=content(Tag.XMLPacket).rstrip(b"\0"),
+        iptc=content(Tag.IPTCNAA) or iptc_in(content(Tag.ImageResources)),
+    )
+    return metadata, notes + ["Photoshop's layers were left out"] * (_LAYERS in tags.root)

@@ -1,0 +1,29 @@
+"""WebP."""
+
+import struct
+
+from patchsample.image.formats.common import frame_warnings, open_image, unfinished
+from patchsample.image.metadata import Metadata
+from patchsample.image.picture import Raster
+from patchsample.image.pillow import samples
+from patchsample.image.upright import settle
+
+_HEADER = 12
+
+
+def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+    """Return the first picture in a WebP file."""
+    notes = []
+    if 8 + int.from_bytes(data[4:8], "little") > len(data):
+        data, notes = _whole_chunks(data), [unfinished("last part")]
+    image = open_image(data, "WEBP", max_megapixels)
+    raster = settle(samples(image, Metadata.from_info(image.info)))
+    return raster.noting(*notes, *frame_warnings(image.n_frames))
+
+
+def _whole_chunks(data: bytes) -> bytes:
+    """Return a file that is cut short, as far as it is whole. Metadata follows the pixels."""
+    at = _HEADER
+    while (end := at + 8 + int.from_bytes(data[at + 4 : at + 8], "little")) <= len(data):
+        at = end + end % 2
+    return b"RIFF" + struct.pack("<I", at - 8) + data[8:at].ljust(at - 8, b"\0")

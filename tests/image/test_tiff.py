@@ -1,0 +1,189 @@
+import io
+import itertools
+import struct
+import zlib
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+import patchsample as ps
+from patchsample.image.read import decode_picture, decode_raster, pixel_count
+from tests.helpers import encoded, psnr
+from tests.image.files import (
+    PIXELS,
+    as_tiff,
+    chunk,
+    noise,
+    saved,
+    with_chunks,
+)
+
+CODINGS = [
+    (None, None),
+    ("packbits", None),
+    ("lzw", None),
+    ("lzw", True),
+    ("zlib", True),
+    ("zstd", None),
+]
+LAYOUTS = [{"rowsperstrip": 8}, {"tile": (16, 16), "bigtiff": True}]
+BANDS = [("minisblack", 1, []), ("minisblack", 2, [2]), ("rgb", 3, []), ("rgb", 4, [2])]
+
+
+def stored(values, planar=False, **options):
+    if values.shape[2] == 1:
+        return as_tiff(values[..., 0], **options)
+    if planar:
+        return as_tiff(values.transpose(2, 0, 1), planarconfig="separate", **options)
+    return as_tiff(values, planarconfig="contig", **options)
+
+
+def with_tag(data, name, value):
+    file = io.BytesIO(data)
+    with tifffile.TiffFile(file) as tiff:
+        tiff.pages.first.tags[name].overwrite(value)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(("compression", "predictor"), CODINGS)
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "f2", "f4", "f8"])
+def test_every_type_order_layout_and_coding_agrees_with_libtiff(dtype, compression, predictor):
+    for (photometric, bands, extras), order, planar, layout in itertools.product(
+        BANDS, "<>", (False, True), LAYOUTS
+    ):
+        if planar and bands == 1:
+            continue
+        values = noise(dtype, bands)
+        options = {"photometric": photometric, "extrasamples": extras, "byteorder": order, **layout}
+        data = stored(values, planar, compression=compression, predictor=predictor, **options)
+        peer = np.atleast_3d(imagecodecs.tiff_decode(data))
+        np.testing.assert_array_equal(peer.transpose(1, 2, 0) if planar else peer, values)
+        raster = decode_raster(data, 1)
+        np.testing.assert_array_equal(raster.interleaved(), values, strict=True)
+        assert (raster.alpha is not None) == bool(extras)
+
+        colours = values[..., : raster.channels].astype(float)
+        low, high = {"u1": (0, 255), "u2": (0, 65535)}.get(dtype, (0, 1))
+        if dtype[0] == "i" or dtype == "u4":
+            low, high = min(0, colours.min()), max(127, colours.max())
+        expected = (colours - low) * 255 / (high - low)
+        assert np.abs(decode_picture(data).pixels - expected).max() < 0.501
+
+
+@pytest.mark.parametrize("orientation", [1, 3, 6])
+@pytest.mark.parametrize(
+    ("mode", "compression"),
+    [
+        *(("1", coding) for coding in (None, "group3", "group4", "tiff_ccitt", "tiff_lzw")),
+        *itertools.product(["L", "RGB", "CMYK", "YCbCr"], ["tiff_lzw", "jpeg"]),
+        *itertools.product(["P", "PA", "LA", "RGBA", "LAB"], [None, "tiff_adobe_deflate"]),
+    ],
+)
+def test_what_pillow_writes_reads_as_pillow_reads_it(mode, compression, orientation):
+    image = Image.fromarray(PIXELS).convert(mode)
+    data = encoded(image, "TIFF", compression=compression, tiffinfo={274: orientation})
+    expected = Image.open(io.BytesIO(data)).convert("RGBA")
+    assert psnr(decode_picture(data).to_pil().convert("RGBA"), expected) > 50
+
+
+def test_uncompressed_ycbcr_is_converted():
+    data = encoded(Image.fromarray(PIXELS).convert("YCbCr"), "TIFF")
+    assert psnr(decode_picture(data).pixels, PIXELS) > 42
+
+
+@pytest.mark.parametrize("planar", [False, True])
+@pytest.mark.parametrize("colours", [1, 3])
+@pytest.mark.parametrize(("dtype", "full"), [("u1", 255), ("u2", 65535), ("f4", 1), ("f8", 1)])
+def test_premultiplied_alpha_is_undone(dtype, full, colours, planar):
+    values = np.full((4, 6, colours + 1), 0.2 * full)
+    values[..., -1], values[0, 0] = 0.25 * full + 0.5 * (full > 1), 0
+    photometric = "rgb" if colours == 3 else "minisblack"
+    picture = decode_picture(
+        stored(values.astype(dtype), planar, photometric=photometric, extrasamples=[1])
+    )
+    np.testing.assert_allclose(picture.interleaved()[1, 1], [204] * colours + [64], atol=1)
+    assert not picture.interleaved()[0, 0].any()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize(
+    ("photometric", "extras", "colours", "alpha"),
+    [
+        ("minisblack", [0], 1, None),
+        ("minisblack", [0, 0, 0], 3, None),
+        ("rgb", [0], 3, None),
+        ("rgb", [0, 2], 3, 4),
+        ("rgb", [2, 0, 0], 3, 3),
+    ],
+)
+def test_only_a_band_that_says_so_is_alpha(photometric, extras, colours, alpha, dtype):
+    levels = noise("u1", len(extras) + (3 if photometric == "rgb" else 1))
+    values = levels.astype(dtype) * (np.iinfo(dtype).max // 255)
+    picture = decode_picture(stored(values, photometric=photometric, extrasamples=extras))
+    np.testing.assert_array_equal(picture.pixels, levels[..., :colours])
+    np.testing.assert_array_equal(picture.alpha, alpha and levels[..., alpha])
+    assert any("bands, only the first" in warning for warning in picture.warnings)
+
+
+@pytest.mark.parametrize("bands", [1, 3])
+@pytest.mark.parametrize(("stated", "white"), [(4095, 4095), (255, 65535), (0, 65535)])
+def test_the_largest_sample_value_is_white_unless_it_is_exceeded(stated, white, bands):
+    values = noise("u2", bands) >> 4
+    data = stored(values, extratags=[(281, "H", bands, [stated] * bands)])
+    np.testing.assert_allclose(decode_picture(data).pixels, values * (255 / white), atol=0.5)
+
+
+@pytest.mark.parametrize("bits", [2, 4, 10, 12, 14])
+def test_packed_samples_run_to_white(bits):
+    values = (noise("u2", 1) >> (16 - bits)).astype("u1" if bits < 8 else "u2")
+    picture = decode_picture(stored(values, bitspersample=bits))
+    np.testing.assert_allclose(picture.pixels, values * (255 / (2**bits - 1)), atol=0.5)
+
+
+@pytest.mark.parametrize("planar", [False, True])
+@pytest.mark.parametrize("scale", [1, 257])
+def test_cmyk_with_alpha(scale, planar):
+    values = (np.full((4, 6, 5), (0, 200, 200, 0, 128)) * scale).astype(
+        "u1" if scale == 1 else "u2"
+    )
+    picture = decode_picture(stored(values, planar, photometric="separated", extrasamples=[2]))
+    assert picture.interleaved()[0, 0].tolist() == [255, 55, 55, 128]
+
+
+@pytest.mark.parametrize("bits", [8, 16])
+@pytest.mark.parametrize(("photometric", "offset"), [("cielab", 0), ("icclab", 128)])
+def test_lab_becomes_srgb(photometric, offset, bits):
+    lightness, a, b = 60, -8, -25
+    colour = (round(lightness / 100 * (2**bits - 1)), *((v + offset) << (bits - 8) for v in (a, b)))
+    values = np.full((4, 6, 3), colour).astype(f"u{bits // 8}")
+    f = (lightness + 16) / 116 + np.array([a / 500, 0, -b / 200])
+    from_d50 = [[3.1339, -1.6169, -0.4906], [-0.9788, 1.9161, 0.0335], [0.0719, -0.229, 1.4052]]
+    expected = 255 * (1.055 * (from_d50 @ (f**3 * (0.9642, 1, 0.8249))) ** (1 / 2.4) - 0.055)
+    picture = decode_picture(stored(values, photometric=photometric))
+    np.testing.assert_allclose(picture.pixels[0, 0], expected, atol=4)
+
+
+@pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "jpeg"])
+@pytest.mark.parametrize("layout", [{}, *LAYOUTS])
+def test_missing_pixels_are_an_error(layout, compression):
+    data = as_tiff(PIXELS, compression=compression, **layout)
+    for bad in (data[:-200], with_tag(data, "ImageLength", 80)):
+        with pytest.raises(ps.InputError, match="damaged"):
+            decode_picture(bad)
+
+
+def test_a_broken_link_to_the_next_page_loses_no_pixel(capfd):
+    data = bytearray(as_tiff(PIXELS))
+    struct.pack_into("<I", data, 10 + 12 * data[8], 10**8)
+    np.testing.assert_array_equal(decode_picture(bytes(data)).pixels, PIXELS)
+    assert capfd.readouterr().err == ""
+
+
+def test_pixels_are_counted_in_files_that_pillow_cannot_open(tmp_path):
+    long = with_chunks(encoded(PIXELS), chunk(b"zTXt", b"a\0\0" + zlib.compress(bytes(2**21))))
+    for data in (as_tiff(PIXELS / 255, photometric="rgb"), saved(PIXELS, "HEIF"), long):
+        (tmp_path / "a").write_bytes(data)
+        assert pixel_count(tmp_path / "a") == 40 * 56
