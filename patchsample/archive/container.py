@@ -10,13 +10,14 @@ from typing import Any
 
 from patchsample.errors import InputError
 from patchsample.files.storage import read_file
+from patchsample.image.files import refuse_standard_input
 
 SIGNATURE = b"\x89PSZ\r\n\x1a\n"
-VERSION = 1
-MAX_METADATA = 1 << 24
+VERSION = 2
 
 _FIXED = struct.Struct("<IIBHfII")
 _SECTIONS = ("settings", "icc_profile", "exif", "png_gamma", "png_chromaticity", "alpha", "links")
+_SINCE_VERSION_2 = ("xmp", "iptc", "resolution")
 # A file leaves out the settings that have these values. They belong to the format, so they stay
 # as they are if the defaults of `compress` ever change.
 _IMPLIED_SETTINGS = {
@@ -67,6 +68,9 @@ class Archive:
     alpha: bytes
     links: bytes
     streams: Streams
+    xmp: bytes = b""
+    iptc: bytes = b""
+    resolution: bytes = b""
 
     @property
     def mode(self) -> str:
@@ -81,21 +85,27 @@ def grids(height: int, width: int) -> list[tuple[int, int]]:
 
 
 def pack(archive: Archive) -> bytes:
-    """Return the file."""
+    """Return the file, in the lowest version that holds it, so that older releases read it too."""
     a, count = archive, len(archive.channels)
-    parts = [SIGNATURE, bytes([VERSION])]
+    version = 2 if any(getattr(archive, name) for name in _SINCE_VERSION_2) else 1
+    parts = [SIGNATURE, bytes([version])]
     parts.append(_FIXED.pack(a.width, a.height, count, a.band_rows, a.step, a.kept, a.kept_bytes))
     for c in a.channels:
         parts.append(struct.pack(f"<{count}hfBB", *c.colour, c.top, c.threshold, c.strength))
-    sections = [getattr(archive, name) for name in _SECTIONS]
+    sections = [getattr(archive, name) for name in _sections(version)]
     for section in sections + [band for layer in reversed(a.streams) for band in layer]:
         parts += [_varint(len(section)), section]
     body = b"".join(parts)
     return body + struct.pack("<I", zlib.crc32(body))
 
 
+def _sections(version: int) -> tuple[str, ...]:
+    return _SECTIONS + _SINCE_VERSION_2 * (version >= 2)
+
+
 def read_archive(path: Path) -> bytes:
     """Return the bytes of a file, having seen from the first few that it is an archive."""
+    refuse_standard_input(path)
     return read_file(path, _check_signature)
 
 
@@ -130,7 +140,7 @@ def unpack(data: bytes) -> Archive:
         if not abs(top) < 1e18:
             raise damaged("its header is invalid")
         channels.append(Channel(tuple(colour), top, threshold, strength))
-    sections: dict[str, Any] = {name: reader.section() for name in _SECTIONS}
+    sections: dict[str, Any] = {name: reader.section() for name in _sections(version)}
     if len(sections["png_gamma"]) not in (0, 4) or len(sections["png_chromaticity"]) not in (0, 32):
         raise damaged("its colour description is invalid")
     try:

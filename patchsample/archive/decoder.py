@@ -3,10 +3,10 @@
 import numpy as np
 
 from patchsample.archive import colour, container, links, pyramid
-from patchsample.archive.container import MAX_METADATA, Archive, damaged, inflate
+from patchsample.archive.container import Archive, damaged, inflate
+from patchsample.archive.metadata import from_sections
 from patchsample.archive.smoothing import smooth
 from patchsample.image.limits import MAX_MEGAPIXELS, check_size
-from patchsample.image.metadata import Metadata
 from patchsample.image.picture import Picture
 
 
@@ -27,17 +27,7 @@ def decode(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
         smooth(plane, archive.step, channel.threshold, channel.strength)
     colours = np.array([channel.colour for channel in archive.channels])
     pixels = colour.to_pixels(planes, colours, archive.height, archive.width)
-    return Picture(pixels, _alpha(archive), **vars(metadata(archive)))
-
-
-def metadata(archive: Archive) -> Metadata:
-    """Return what describes the picture's colours and its origin."""
-    return Metadata(
-        icc_profile=inflate(archive.icc_profile, MAX_METADATA, "colour profile"),
-        exif=inflate(archive.exif, MAX_METADATA, "EXIF data"),
-        png_gamma=archive.png_gamma,
-        png_chromaticity=archive.png_chromaticity,
-    )
+    return Picture(pixels, _alpha(archive), **vars(from_sections(archive)))
 
 
 def _alpha(archive: Archive) -> np.ndarray | None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from patchsample.archive import container
+from patchsample.archive.metadata import from_sections
 
 
 def describe(data: bytes) -> dict[str, Any]:
@@ -12,6 +13,7 @@ def describe(data: bytes) -> dict[str, Any]:
     detail, *means = (sum(map(len, layer)) for layer in archive.streams)
     if archive.kept_bytes > detail or archive.kept > rows * columns:
         raise container.damaged("its header is invalid")
+    dpi = from_sections(archive).dpi
     colour = archive.icc_profile + archive.png_gamma + archive.png_chromaticity
     sections = {
         "means": sum(means),
@@ -19,7 +21,7 @@ def describe(data: bytes) -> dict[str, Any]:
         "links": len(archive.links),
         "corrections": detail - archive.kept_bytes,
         "alpha": len(archive.alpha),
-        "metadata": len(colour) + len(archive.exif),
+        "metadata": len(colour + archive.resolution + archive.exif + archive.xmp + archive.iptc),
     }
     return {
         "format_version": data[len(container.SIGNATURE)],
@@ -33,6 +35,9 @@ def describe(data: bytes) -> dict[str, Any]:
         "step": archive.step,
         "has_colour_profile": bool(archive.icc_profile),
         "has_exif": bool(archive.exif),
+        "has_xmp": bool(archive.xmp),
+        "has_iptc": bool(archive.iptc),
+        "dpi": dpi and list(dpi),
         "settings": container.unpack_settings(archive.settings),
         "sections": sections | {"header": len(data) - sum(sections.values())},
     }

@@ -9,8 +9,8 @@ from patchsample.archive import links as linking
 from patchsample.archive.container import Archive, Channel
 from patchsample.archive.links import NO_LINKS, Links
 from patchsample.archive.matching import find_links
+from patchsample.archive.metadata import to_sections
 from patchsample.archive.smoothing import fit_smoothing
-from patchsample.errors import InputError
 from patchsample.image.picture import Picture
 from patchsample.runtime.progress import Progress, silent
 
@@ -32,8 +32,7 @@ class Encoder:
     def __init__(
         self, picture: Picture, kept: np.ndarray, settings: dict[str, Any], *, links: bool = True
     ) -> None:
-        if max(len(picture.icc_profile), len(picture.exif)) > container.MAX_METADATA:
-            raise InputError("its colour profile or EXIF data is over 16 MiB, too much to archive")
+        metadata = to_sections(picture.metadata)
         self.picture, self.kept, self.links = picture, kept, links
         self.colours = colour.principal_colours(picture.pixels)
         self.planes = colour.to_planes(picture.pixels, self.colours)
@@ -42,10 +41,7 @@ class Encoder:
             alpha = np.diff(picture.alpha, axis=0, prepend=np.uint8(0)).tobytes()
         self.sections = {
             "settings": container.pack_settings(settings),
-            "icc_profile": container.deflate(picture.icc_profile),
-            "exif": container.deflate(picture.exif),
-            "png_gamma": picture.png_gamma,
-            "png_chromaticity": picture.png_chromaticity,
+            **metadata,
             "alpha": container.deflate(alpha),
         }
 

@@ -23,9 +23,10 @@ def encode_to_size(
 
     data, _ = _search(encoder, spare, 1.1, -math.log(0.98), progress)
     if len(data) > size:
+        metadata = encoder.picture.metadata
         raise InputError(
             f"the target size of {size:,} bytes cannot be met: the smallest archive takes "
-            f"{len(data):,}" + ", which --strip would lower" * bool(encoder.picture.exif)
+            f"{len(data):,}" + ", which --strip would lower" * (metadata != metadata.stripped())
         )
     missed = (
         f"the target size of {size:,} bytes cannot be met within 3%: the nearest archive under it "

@@ -6,7 +6,8 @@ from typing import IO, Any
 from PIL import Image, ImageFile
 
 from patchsample.archive import container
-from patchsample.archive.decoder import decode, metadata
+from patchsample.archive.decoder import decode
+from patchsample.archive.metadata import from_sections
 from patchsample.errors import InputError
 
 _SAVE_OPTIONS = ("rate", "sampling", "seed", "quality", "target_size", "target_psnr", "strip")
@@ -21,8 +22,8 @@ def register_pillow() -> None:
     ----------------
     rate, sampling, seed, quality, target_size, target_psnr, strip
         As for `compress`.
-    icc_profile, exif : bytes
-        They default to those of the image.
+    icc_profile, exif, xmp, dpi
+        As for JPEG. They default to those of the image.
 
     Returns
     -------
@@ -52,7 +53,7 @@ class _ArchiveFile(ImageFile.ImageFile):
         assert self.fp
         try:
             archive = container.unpack(self.fp.read())
-            self.info.update(metadata(archive).to_info())
+            self.info.update(from_sections(archive).to_info())
         except InputError as error:
             raise OSError(str(error)) from error  # What Pillow's users catch.
         self._size, self._mode = (archive.width, archive.height), archive.mode
@@ -76,7 +77,7 @@ def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
     from patchsample.pipeline.run import compress
 
     given, copy = image.encoderinfo, image.copy()
-    for key in {"icc_profile", "exif"} & given.keys():
+    for key in {"icc_profile", "exif", "xmp", "dpi"} & given.keys():
         copy.info[key] = given[key].tobytes() if isinstance(given[key], Image.Exif) else given[key]
     options = {key: given[key] for key in _SAVE_OPTIONS if key in given}
     result = compress(copy, archive_only=True, max_megapixels=math.inf, **options)

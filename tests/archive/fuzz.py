@@ -19,8 +19,10 @@ from patchsample.archive import container
 from patchsample.archive.decoder import decode
 from patchsample.archive.describe import describe
 from patchsample.errors import InputError
+from patchsample.image.write import encode_picture
 
-FILES = [path.read_bytes() for path in sorted((Path(__file__).parent / "version1").glob("*.psz"))]
+FILES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("version*/*.psz"))]
+SECTIONS = ["links", "alpha", "exif", "settings", "xmp", "iptc", "resolution"]
 
 
 def sealed(body):
@@ -41,9 +43,14 @@ def mutate(data, rng):
         length = int(rng.integers(1, 400))
         noise = [rng.bytes(length), bytes(length), b"\xff" * length][rng.integers(3)]
         if kind == 4:
-            return container.pack(
-                replace(archive, **{str(rng.choice(["links", "alpha", "exif", "settings"])): noise})
-            )
+            name = str(rng.choice(SECTIONS))
+            if name == "resolution":
+                noise = noise[:16]
+            elif name == "exif" and archive.exif:  # The resolution is read from inside it.
+                block = bytearray(zlib.decompress(archive.exif))
+                block[rng.integers(len(block))] = noise[0]
+                noise = zlib.compress(block)
+            return container.pack(replace(archive, **{name: noise}))
         streams = [list(layer) for layer in archive.streams]
         layer = streams[rng.integers(len(streams))]
         layer[0] = layer[0][: rng.integers(len(layer[0]))] + noise
@@ -60,6 +67,8 @@ def fuzz(count, seed=0):
             with warnings.catch_warnings(action="error"):
                 picture, info = decode(data), describe(data)
             assert picture.to_pil().size == (info["width"], info["height"])
+            if picture.exif or picture.dpi:
+                encode_picture(picture, str(rng.choice(["PNG", "TIFF", "JPEG"])))
             outcomes["decoded"] += 1
         except InputError as error:
             outcomes["".join(c for c in str(error) if not c.isdigit())[:60]] += 1

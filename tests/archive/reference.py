@@ -231,7 +231,7 @@ def smooth(plane, limit, strength):
 
 def decode(data):
     """Return the pixels, with alpha as a last channel if there is any."""
-    assert data[:9] == b"\x89PSZ\r\n\x1a\n\1"
+    assert data[:8] == b"\x89PSZ\r\n\x1a\n" and data[8] in (1, 2)
     assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
     at = 9
 
@@ -250,6 +250,8 @@ def decode(data):
     width, height, C, band_rows, step, _, _ = take("<IIBHfII")
     channels = np.array([take(f"<{C}hfBB") for _ in range(C)])
     *_, alpha, links = (section() for _ in range(7))
+    for _ in range(3 if data[8] == 2 else 0):
+        section()
     grids = [(-(-height // 8), -(-width // 8))]
     while grids[-1] != (1, 1):
         grids.append(tuple(-(-side // 8) for side in grids[-1]))

@@ -16,6 +16,7 @@ from tests.archive import reference
 from tests.helpers import encoded, photo, psnr, screenshot
 
 VERSION_1 = sorted((Path(__file__).parent / "version1").glob("*.psz"))
+STORED = VERSION_1 + sorted((Path(__file__).parent / "version2").glob("*.psz"))
 
 
 def encode(pixels, step, **options):
@@ -32,16 +33,16 @@ def random_tiling(rng, rows=9, columns=14):
     )
 
 
-@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
-def test_version_1_files_keep_their_pixels(path):
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_stored_files_keep_their_pixels(path):
     expected, image = Image.open(path.with_suffix(".png")), ps.decompress(path)
     assert image.mode == expected.mode
     assert np.abs(np.asarray(image, int) - np.asarray(expected)).max() <= 1
-    for key in ("icc_profile", "exif", "gamma"):
+    for key in ("icc_profile", "exif", "gamma", "xmp"):
         assert image.info.get(key) == expected.info.get(key)
 
 
-@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_the_specification_is_enough_to_decode(path):
     expected = np.atleast_3d(Image.open(path.with_suffix(".png")))
     assert np.abs(reference.decode(path.read_bytes()).astype(int) - expected).max() <= 1

@@ -31,7 +31,7 @@ def test_every_truncation_and_flipped_bit_is_refused():
     [
         (b"", "empty"),
         (b"\x89PNG\r\n\x1a\n" + bytes(99), "not a .psz"),
-        (DATA[:8] + b"\2" + DATA[9:], "version 2, which is newer"),
+        (DATA[:8] + b"\3" + DATA[9:], "version 3, which is newer"),
         (DATA[:-20], "truncated"),
     ],
     ids=["empty", "foreign", "newer", "truncated"],
