@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -31,7 +32,8 @@ def decompress(
         A .psz archive.
     output : path, optional
         Where to write the picture too, in the format that its suffix implies. What that format
-        cannot hold is named in a warning.
+        cannot hold is named in a warning. It takes the modification time of an archive given
+        by path.
     force : bool
         Whether `output` may replace an existing file. It never replaces the archive.
     max_megapixels : float
@@ -51,7 +53,8 @@ def decompress(
             raise InputError(f"expected a path, bytes or a binary file, not {type(data).__name__}")
         picture, inputs = decode(bytes(data), max_megapixels), []
     if output is not None:
-        for message in _write(picture, Path(output), _check_output(Path(output), inputs, force)):
+        kind = _check_output(Path(output), inputs, force)
+        for message in _write(picture, Path(output), kind, inputs):
             warnings.warn(message, stacklevel=2)
     return picture.to_pil()
 
@@ -63,7 +66,7 @@ def decompress_file(archive: Path, output: Path, force: bool, max_megapixels: fl
     kind = _check_output(output, [archive], force)
     with storage.naming(archive):
         picture = decode(data, max_megapixels)
-    return _write(picture, output, kind)
+    return _write(picture, output, kind, [archive])
 
 
 def _check_output(output: Path, inputs: list[Path], force: bool) -> str:
@@ -72,8 +75,11 @@ def _check_output(output: Path, inputs: list[Path], force: bool) -> str:
         return format_for(output.suffix)
 
 
-def _write(picture: Picture, output: Path, kind: str) -> list[str]:
+def _write(picture: Picture, output: Path, kind: str, inputs: list[Path]) -> list[str]:
     with storage.naming(output):
         data, lost = encode_picture(picture, kind)
     storage.write_file(output, data)
+    for archive in inputs:
+        with suppress(OSError):  # Some network disks refuse, and the picture is whole regardless.
+            os.utime(output, ns=(output.stat().st_atime_ns, archive.stat().st_mtime_ns))
     return lost

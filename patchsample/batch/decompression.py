@@ -15,13 +15,17 @@ from patchsample.runtime.stages import Stages, progress_bar
 def decompress_all(
     paths: Sequence[Path],
     output: Path | None,
-    suffix: str,
+    suffix: str | None,
     force: bool,
     quiet: bool,
     max_megapixels: float,
 ) -> tuple[list[tuple[Path, list[str]]], list[str]]:
-    """Return the pictures written, each with its warnings, and a line for each failure."""
+    """Return the pictures written, each with its warnings, and a line for each failure.
+
+    `suffix` is the format asked for, by default PNG. The name of an output file outranks it.
+    """
     from patchsample.archive.files import decompress_file
+    from patchsample.image.write import format_for
 
     found = find_archives(paths)
     failures = [f"{path}: {why}" for path, why in found.failures]
@@ -29,7 +33,7 @@ def decompress_all(
     if one_file and output and output.suffix and not output.is_dir():
         targets = [output]
     else:
-        targets = list(_targets(found.inputs, output, suffix))
+        targets = list(_targets(found.inputs, output, suffix or ".png"))
 
     written = []
     pairs = list(zip(found.inputs, targets, strict=False))
@@ -38,7 +42,10 @@ def decompress_all(
             len(pairs) > 1 and not quiet, iterable=pairs, unit="picture"
         ):
             try:
-                written.append((target, decompress_file(item.path, target, force, max_megapixels)))
+                notes = decompress_file(item.path, target, force, max_megapixels)
+                if suffix and format_for(suffix) != (kind := format_for(target.suffix)):
+                    notes.append(f"--format {suffix[1:]} was not used, since this name says {kind}")
+                written.append((target, notes))
             except InputError as error:
                 failures.append(str(error))
             except MemoryError as error:

@@ -20,10 +20,8 @@ from patchsample.cli import shared
 @click.option(
     "--format",
     "kind",
-    default="png",
     metavar="SUFFIX",
-    show_default=True,
-    help="The format, where no file name gives it.",
+    help="The format, where no file name gives it.  [default: png]",
 )
 @click.option("--force", is_flag=True, help="Overwrite existing pictures.")
 @shared.max_megapixels
@@ -31,7 +29,7 @@ from patchsample.cli import shared
 def decompress(
     paths: tuple[Path, ...],
     output: Path | None,
-    kind: str,
+    kind: str | None,
     force: bool,
     max_megapixels: float,
     quiet: bool,
@@ -42,9 +40,9 @@ def decompress(
 
     if str(output) == "-":
         raise click.UsageError("pictures are not written to standard output: give -o a name")
-    suffix = "." + kind.lstrip(".")
+    suffix = None if kind is None else "." + kind.lstrip(".")
     with shared.as_usage():
-        format_for(suffix)
+        format_for(suffix or ".png")
     written, failures = decompress_all(paths, output, suffix, force, quiet, max_megapixels)
     for path, warnings in written:
         click.echo(path)
