@@ -13,7 +13,6 @@ from patchsample.image.formats.common import frame_warnings, open_image
 from patchsample.image.metadata import Metadata
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import samples
-from patchsample.image.upright import settle
 
 _DEEP, _TWELVE_BITS, _MONOCHROME = 0x40, 0x20, 0x10  # Flags in the third byte of av1C.
 
@@ -39,8 +38,7 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
     if flags & _MONOCHROME:
         raster = replace(raster, values=raster.values[..., :1])
     raster = _crop(raster, contents.find(b"clap"))
-    raster = heif.finish(raster, contents, contents.code_points(), exact)
-    return settle(raster, orientation).noting(*notes)
+    return heif.finish(raster, contents, contents.code_points(), exact, orientation).noting(*notes)
 
 
 def _stored_exif(image: Any) -> bytes:

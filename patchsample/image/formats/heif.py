@@ -8,11 +8,12 @@ import numpy as np
 
 from patchsample.image.convert import split_alpha, unpremultiply
 from patchsample.image.formats import boxes
-from patchsample.image.formats.common import NOT_SQUARE, frame_warnings
+from patchsample.image.formats.common import GAIN_MAP, NOT_SQUARE, frame_warnings
 from patchsample.image.limits import check_size
 from patchsample.image.metadata import Metadata
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import in_space
+from patchsample.image.spaces import UNSPECIFIED
 from patchsample.image.upright import settle
 
 
@@ -38,18 +39,25 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
         raster = unpremultiply(raster)
 
     contents = boxes.survey(data, raster.metadata.xmp, len(file))
+    if contents.find(b"pixi")[4:5] == b"\1":  # pillow-heif gives grey with alpha as RGBA.
+        raster = replace(raster, values=raster.values[..., :1])
     code_points = contents.code_points()  # pillow-heif gives none beside a profile.
     if named := info.get("nclx_profile"):
         code_points = named["color_primaries"], named["transfer_characteristics"]
-    raster = finish(raster, contents, code_points, exact)
-    is_gain_map = len(file) > 1 and boxes.GAIN_MAP in contents.losses
-    return settle(raster, turned=True).noting(*frame_warnings(len(file) - is_gain_map))
+    notes = frame_warnings(len(file) - (GAIN_MAP in contents.losses))
+    return finish(raster, contents, code_points, exact, turned=True).noting(*notes)
 
 
 def finish(
-    raster: Raster, contents: boxes.Contents, code_points: tuple[int, int] | None, exact: bool
+    raster: Raster,
+    contents: boxes.Contents,
+    code_points: tuple[int, int] | None,
+    exact: bool,
+    orientation: int | None = None,
+    *,
+    turned: bool = False,
 ) -> Raster:
-    """Give the raster of a HEIC or AVIF file its colour space, and its warnings."""
+    """Return the raster of a HEIC or AVIF file upright, with its colour space and warnings."""
     if code_points:
         raster = in_space(raster, *code_points)
     if exact and raster.white:
@@ -58,5 +66,7 @@ def finish(
         table = table.astype(np.uint16)
         alpha = None if raster.alpha is None else table[raster.alpha]
         raster = replace(raster, values=table[raster.values], alpha=alpha, white=None)
+    named = code_points is not None and code_points[0] != UNSPECIFIED
+    raster = settle(raster, orientation, turned=turned, named=named)
     aspect = contents.find(b"pasp")
     return raster.noting(*contents.losses, *[NOT_SQUARE] * (aspect[:4] != aspect[4:]))
