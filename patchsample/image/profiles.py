@@ -21,6 +21,7 @@ PRIMARIES = {
     22: (0.3127, 0.3290, 0.630, 0.340, 0.295, 0.605, 0.155, 0.077),  # EBU 3213
 }
 LEVELS = np.linspace(0, 1, 256)
+_GAMMA_5_3_AT_64 = 89  # The sRGB level of (64/255)^(5/3).
 _D50 = np.array([0.9642, 1.0, 0.8249])
 _BRADFORD = np.array(
     [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
@@ -42,6 +43,14 @@ def to_srgb(image: Image.Image, profile: bytes) -> Image.Image | None:
         )
     except ImageCms.PyCMSError:
         return None
+
+
+def is_near_linear(profile: bytes, channels: int) -> bool:
+    """Say whether a profile's shadows are shown much lighter than sRGB's, as in linear light."""
+    if not profile:
+        return False
+    shown = to_srgb(Image.new("L" if channels == 1 else "RGB", (1, 1), "#404040"), profile)
+    return shown is not None and np.asarray(shown)[0, 0, 1] > _GAMMA_5_3_AT_64
 
 
 def srgb_to_light(levels: np.ndarray) -> np.ndarray:

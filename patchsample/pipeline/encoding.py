@@ -8,7 +8,7 @@ import numpy as np
 from patchsample.archive import targets
 from patchsample.archive.decoder import decode
 from patchsample.archive.encoder import Encoder, step_for
-from patchsample.image import metrics
+from patchsample.image import metrics, profiles
 from patchsample.image.patches import grid_shape
 from patchsample.image.picture import Picture
 from patchsample.pipeline.settings import DEFAULT_QUALITY, Settings
@@ -69,8 +69,11 @@ def make_encoder(
 
 
 def _default_quality(picture: Picture) -> float:
-    """A viewer stretches the shadows of a PNG in linear light, and every error there with them."""
-    return 100 if int.from_bytes(picture.png_gamma) > _LINEAR_GAMMA else DEFAULT_QUALITY
+    """A viewer stretches the shadows of linear light, and every error there with them."""
+    is_linear = int.from_bytes(picture.png_gamma) > _LINEAR_GAMMA or profiles.is_near_linear(
+        picture.icc_profile, picture.channels
+    )
+    return 100 if is_linear else DEFAULT_QUALITY
 
 
 def _encode(
