@@ -18,7 +18,11 @@ def raster_from_pil(image: Image.Image) -> Raster:
     """Return what a viewer shows for `image`, which is left as it is."""
     image.load()
     metadata, notes, orientation = Metadata.from_info(image.info), [], None
-    if image.info.get("jfif_unit", 0) == 0 and image.format in ("JPEG", "MPO"):
+    if (
+        image.format in ("JPEG", "MPO")
+        and metadata.dpi == (72, 72)
+        and not image.info.get("jfif_unit")
+    ):
         metadata = replace(metadata, dpi=None)  # Pillow makes up 72 where EXIF states none.
     try:
         orientation = int(image.getexif().get(Tag.Orientation, 1))

@@ -150,7 +150,7 @@ def _losses(segments: list[_Segment], trailer: bytes, metadata: Metadata) -> lis
         count = int(index.number(index.root.get(_NUMBER_OF_IMAGES), 1))
     if trailer:
         signs = [metadata.xmp, *_contents(segments, _APP2, b""), trailer]
-        if any(_GAIN_MAP.search(sign) for sign in signs):
+        if b"\xff\xd8\xff" in trailer and any(_GAIN_MAP.search(sign) for sign in signs):
             notes.append(common.GAIN_MAP)
             count -= 1
         if xmp.announces_clip(metadata.xmp) or _CLIP.search(trailer):
