@@ -64,14 +64,14 @@ def to_picture(raster: Raster) -> Picture:
     alpha = raster.alpha
     if alpha is not None:
         shares_white = raster.white and alpha.max() <= raster.white
-        alpha = _to_bytes(alpha, raster.white if shares_white else None)[0]
-    pixels = 255 - pixels if raster.inverted else pixels
+        alpha = np.ascontiguousarray(_to_bytes(alpha, raster.white if shares_white else None)[0])
+    pixels = np.ascontiguousarray(255 - pixels if raster.inverted else pixels)
     return Picture(pixels, alpha, warnings=(*notes, *raster.warnings), **vars(raster.metadata))
 
 
 def _to_bytes(values: np.ndarray, white: int | None) -> tuple[np.ndarray, tuple[str, ...]]:
     if values.dtype == np.uint8:
-        return np.ascontiguousarray(values), ()
+        return values, ()
     if values.dtype == bool:
         return np.where(values, np.uint8(255), np.uint8(0)), ()
     if white is None and (values.dtype.kind, values.itemsize) == ("u", 2):

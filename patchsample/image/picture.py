@@ -80,7 +80,7 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """Upright samples in the type and range of their file. The arrays may be read-only.
+    """Upright samples in the type and range of their file. The arrays may be read-only views.
 
     Attributes
     ----------

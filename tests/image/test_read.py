@@ -122,7 +122,9 @@ def test_cmyk_goes_through_its_profile(kind):
     ],
 )
 def test_grey_stays_grey(mode, kind, expected):
-    assert decode_picture(encoded(Image.fromarray(PIXELS).convert(mode), kind)).mode == expected
+    options = {"subsampling": "4:0:0"} if (mode, kind) == ("L", "AVIF") else {}
+    data = encoded(Image.fromarray(PIXELS).convert(mode), kind, **options)
+    assert decode_picture(data).mode == expected
 
 
 @pytest.mark.parametrize(

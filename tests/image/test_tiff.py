@@ -70,7 +70,9 @@ def test_every_type_order_layout_and_coding_agrees_with_libtiff(dtype, compressi
         if dtype[0] == "i" or dtype == "u4":
             low, high = min(0, colours.min()), max(127, colours.max())
         expected = (colours - low) * 255 / (high - low)
-        assert np.abs(decode_picture(data).pixels - expected).max() < 0.501
+        pixels = decode_picture(data).pixels
+        assert np.abs(pixels - expected).max() < 0.501
+        assert pixels.flags.c_contiguous
 
 
 @pytest.mark.parametrize("orientation", [1, 3, 6])
@@ -173,6 +175,24 @@ def test_missing_pixels_are_an_error(layout, compression):
     for bad in (data[:-200], with_tag(data, "ImageLength", 80)):
         with pytest.raises(ps.InputError, match="damaged"):
             decode_picture(bad)
+
+
+@pytest.mark.parametrize("compression", [None, "lzw", "zlib"])
+@pytest.mark.parametrize("length", [0, 60_000])
+def test_a_lone_strip_may_misstate_its_length(length, compression):
+    data = with_tag(as_tiff(PIXELS, compression=compression), "StripByteCounts", length)
+    np.testing.assert_array_equal(decode_picture(data).pixels, PIXELS)
+
+
+def test_an_empty_strip_is_never_filled_in_silence():
+    data = as_tiff(PIXELS, compression="zlib", rowsperstrip=20)
+    with tifffile.TiffFile(io.BytesIO(data)) as tiff:
+        start, length = tiff.pages.first.dataoffsets[0], tiff.pages.first.databytecounts[0]
+    data = with_tag(data, "StripByteCounts", (length, 0))
+    with pytest.raises(ps.InputError, match="pixels are missing"):
+        decode_picture(data)
+    sparse = decode_picture(with_tag(data, "StripOffsets", (start, 0)))
+    assert sparse.warnings == ("1 of its 2 strips or tiles hold no pixels",)
 
 
 def test_a_broken_link_to_the_next_page_loses_no_pixel(capfd):

@@ -26,7 +26,7 @@ from patchsample.image.upright import settle
 
 _PREMULTIPLIED, _STRAIGHT = 1, 2  # The extra samples that are alpha.
 _PREVIEW = 1
-_UNCOMPRESSED, _JPEG = 1, 7
+_JPEG = 7
 _ONLY_IN_LIBTIFF = (2, 3, 4, 6, 32771, 32809)  # Four kinds of fax, old JPEG and ThunderScan.
 _LAYERS = 37724  # Photoshop's.
 
@@ -44,6 +44,7 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
         page = tiff.pages.first
         _check(page, data, max_megapixels)
         metadata, notes = _metadata(tags)
+        notes += _check_parts(page, len(data))
         if turned := _needs_pillow(page):
             raster = samples(open_image(data, "TIFF", max_megapixels), metadata)
         else:
@@ -84,12 +85,20 @@ def _check(page: Any, data: bytes, max_megapixels: float) -> None:
         raise InputError("this TIFF's samples are not of a type that can be read")
     if 0 in page.shaped:
         raise ValueError("it has no pixels")
-    # tifffile would fill in what is missing with zeros.
-    parts = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    end = max((start + length for start, length in parts), default=0)
-    overstated = page.compression == _UNCOMPRESSED and len(parts) == 1  # As old writers do.
-    if len(parts) < np.prod(page.chunked) or (end > len(data) and not overstated):
-        raise ValueError("its pixels end too soon")
+
+
+def _check_parts(page: Any, file_size: int) -> list[str]:
+    """Check the strips or tiles, since tifffile fills any that are missing with zeros."""
+    starts = page.dataoffsets
+    if len(starts) == 1 and starts[0]:  # Some writers leave the length of a lone strip wrong.
+        rest = file_size - starts[0]
+        page.databytecounts = (min(sum(page.databytecounts) or rest, rest),)
+    parts = list(zip(starts, page.databytecounts, strict=False))
+    empty = parts.count((0, 0))  # As GDAL leaves the parts that hold no data.
+    whole = sum(0 < start < start + length <= file_size for start, length in parts)
+    if not whole or whole + empty < np.prod(page.chunked):
+        raise ValueError("some of its pixels are missing")
+    return [f"{empty} of its {len(parts)} strips or tiles hold no pixels"] * bool(empty)
 
 
 def _needs_pillow(page: Any) -> bool:
