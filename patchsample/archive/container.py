@@ -10,7 +10,6 @@ from typing import Any
 
 from patchsample.errors import InputError
 from patchsample.files.storage import read_file
-from patchsample.image.files import refuse_standard_input
 
 SIGNATURE = b"\x89PSZ\r\n\x1a\n"
 VERSION = 2
@@ -105,7 +104,6 @@ def _sections(version: int) -> tuple[str, ...]:
 
 def read_archive(path: Path) -> bytes:
     """Return the bytes of a file, having seen from the first few that it is an archive."""
-    refuse_standard_input(path)
     return read_file(path, _check_signature)
 
 

@@ -66,14 +66,7 @@ def format_of(head: bytes) -> str:
 
 def read_picture_file(path: Path) -> bytes:
     """Return the bytes of a file, having seen from the first few that it is a picture."""
-    refuse_standard_input(path)
     return read_file(path, format_of)
-
-
-def refuse_standard_input(path: Path) -> None:
-    """Raise an error for `-`, unless a file has that name."""
-    if str(path) == "-" and not path.exists():
-        raise InputError("standard input is not read: give the name of a file")
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,6 @@ def read_raster(path: str | os.PathLike[str], max_megapixels: float = MAX_MEGAPI
     or 12 bits of HEIC and AVIF are stretched to 16. All other values are those of the file.
     """
     with naming(path):
-        files.refuse_standard_input(Path(path))
         if read_head(Path(path)).startswith(npy.SIGNATURE):
             return npy.read(Path(path), max_megapixels)
         return decode_raster(files.read_picture_file(Path(path)), max_megapixels)
