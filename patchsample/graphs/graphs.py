@@ -10,8 +10,8 @@ from scipy import sparse
 from patchsample.core.graph import Graph
 from patchsample.errors import InputError
 from patchsample.files import storage
-from patchsample.graphs.edges import read_edges
-from patchsample.graphs.tables import Table
+from patchsample.graphs.formats.edge_list import read_edges
+from patchsample.graphs.tables.text import Table
 
 
 @dataclass(frozen=True)

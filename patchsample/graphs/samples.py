@@ -14,8 +14,8 @@ from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import unguard
-from patchsample.graphs.numbers import NumberColumn, is_number
-from patchsample.graphs.tables import Row, Table, simplify
+from patchsample.graphs.tables.numbers import NumberColumn, is_number
+from patchsample.graphs.tables.text import Row, Table, simplify
 
 NODE, PROBABILITY = "node", "probability"
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from patchsample.errors import InputError
-from patchsample.graphs.numbers import NumberColumn, is_number
-from patchsample.graphs.tables import Row, Table, simplify
+from patchsample.graphs.tables.numbers import NumberColumn, is_number
+from patchsample.graphs.tables.text import Row, Table, simplify
 
 _ENDS = (
     ("source", "target"),
