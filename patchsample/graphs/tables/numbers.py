@@ -14,6 +14,11 @@ _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?"
 )
 
+BLANKS = frozenset(
+    ("", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "–", "?", ".")
+)
+"""How people and programs write that there is no value, in lower case."""
+
 
 class NumberColumn:
     """Takes the cells of a column one by one. An empty cell gives NaN.

@@ -6,9 +6,13 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import islice
 
 from patchsample.errors import InputError
+from patchsample.graphs import limits
+from patchsample.graphs.tables.excel import WORKBOOK, sheet_as_csv
+from patchsample.graphs.tables.unpacking import ZIP, members
 
 Row = tuple[int, list[str]]
 """A line number, and its cells: trimmed, and without empty ones at the end."""
@@ -21,32 +25,58 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SPACES = " "  # As a delimiter, any run of white space.
-_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(\s|$)?")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"(?:[^\s,;|]+\s+){2}\d+(?:,\d+)?\s*")
 _PADDING = " \t\xa0\ufeff\u200b\x1a"
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SAMPLE_LINES = 200
 
 
 class Table:
-    """A text table. `notes` collects the guesses that its user should hear of."""
+    """A table in text or in an Excel workbook.
 
-    def __init__(self, data: bytes) -> None:
+    `data` is its text in UTF-8, and `notes` collects the guesses that its user should hear of.
+    """
+
+    def __init__(self, data: bytes, delimiter: str | None = None) -> None:
         self.notes: list[str] = []
-        self._data, self._encoding = data, self._find_encoding(data)
-        lines = list(islice((line for line in self.text() if line.strip(_PADDING + "\n")), 5000))
+        if WORKBOOK in members(data):
+            (data, self.notes), delimiter = sheet_as_csv(data), ","
+        elif data.startswith(ZIP):
+            raise InputError("this zip holds several files: unpack the one to read")
+        self.data = self._as_utf8(data)
+        limits.check(len(self.data), limits.BYTES, "bytes")
+        lines = _sample(line for line in self.text() if line.strip(_PADDING + "\n"))
         declared = _DECLARED.fullmatch(lines[0]) if lines else None
-        lines = [line for line in lines[bool(declared) :] if not _COMMENT.match(line)][
-            :_SAMPLE_LINES
-        ]
-        self.delimiter = declared[1] if declared else _find_delimiter(lines)
-        self._width = _usual_width(lines, self.delimiter)[0]
+        self._lines = lines = lines[bool(declared) :]
+        self.split_by(delimiter or (declared[1] if declared else _find_delimiter(lines)))
+
+    def split_by(self, delimiter: str) -> None:
+        """Set the delimiter."""
+        self.delimiter, self._width = delimiter, _usual_width(self._lines, delimiter)[0]
+        vars(self).pop("head", None)
 
     def text(self) -> io.TextIOWrapper:
         """Return the decoded text, with every kind of line end as a newline."""
-        return io.TextIOWrapper(io.BytesIO(self._data), self._encoding)
+        return io.TextIOWrapper(io.BytesIO(self.data), "utf-8")
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows, from which to judge what the table is."""
+        return list(islice(self.rows(), _SAMPLE_LINES))
+
+    def first_row(self, after: int) -> tuple[int, int]:
+        """Return the place in `data`, and the number, of the next line that is no comment."""
+        at, number = 0, 1
+        for found in _LINE.finditer(self.data):
+            line = found[0].decode()
+            if number > after and line.strip(" \r\n") and not self._is_comment(number, line):
+                break
+            at, number = found.end(), number + 1
+        return at, number
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that hold something, without comments."""
@@ -55,9 +85,7 @@ class Table:
         def lines() -> Iterator[str]:
             nonlocal number
             for number, line in enumerate(self.text(), 1):
-                if not (number == 1 and _DECLARED.fullmatch(line)) and not self._is_comment(
-                    number, line
-                ):
+                if not self._is_comment(number, line):
                     yield line
 
         try:
@@ -78,16 +106,17 @@ class Table:
                     f"line {number}: {cells[0]!r} may start a comment or be a name: put the name "
                     f"in double quotes, or a space after {mark[0].strip()!r}"
                 )
-        return bool(mark)
+        return bool(mark or (number == 1 and _DECLARED.fullmatch(line)))
 
-    def _find_encoding(self, data: bytes) -> str:
+    def _as_utf8(self, data: bytes) -> bytes:
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
         if encoding is None and 0 in data[:400]:
             encoding = (
                 "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
             )
         try:
-            text = data.decode(encoding or "utf-8")
+            plain = encoding is None and data.isascii()
+            text = data[:4000].decode() if plain else data.decode(encoding or "utf-8")
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
             # Valid sequences of UTF-8 are next to impossible in true Windows-1252.
@@ -97,10 +126,10 @@ class Table:
                     f"line {line}: the text's encoding is unclear: save it as UTF-8"
                 ) from None
             self.notes.append(f"line {line} is not UTF-8, so the file was read as Windows-1252")
-            return "cp1252"
+            return data.decode("cp1252").encode()
         if re.search(r"[\0-\x08]", text[:4000]):
             raise InputError("this is not a text table: save it as CSV")
-        return encoding or "utf-8"
+        return text.encode() if encoding else data
 
 
 _COMMENTED_HEADINGS = {"source", "from", "fromnodeid", "src", "node1"}
@@ -109,6 +138,12 @@ _COMMENTED_HEADINGS = {"source", "from", "fromnodeid", "src", "node1"}
 def simplify(heading: str) -> str:
     """Return a heading without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def _sample(lines: Iterable[str]) -> list[str]:
+    """Return the first lines that are no comments."""
+    kept = (line for line in islice(lines, 5000) if not _COMMENT.match(line))
+    return list(islice(kept, _SAMPLE_LINES))
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -142,7 +177,7 @@ def _find_delimiter(lines: list[str]) -> str:
     """Return the first delimiter that splits most lines. Spaces, which titles hold, come last."""
     if lines and all(map(_SPACED_WITH_DECIMAL_COMMA.fullmatch, lines[len(lines) // 2 :])):
         return "\t" if "\t" in lines[-1] else _SPACES
-    counts = {delimiter: _usual_width(lines, delimiter)[1] for delimiter in _DELIMITERS}
+    counts = {delimiter: _usual_width(lines, delimiter)[1] for delimiter in DELIMITERS}
     best = max(counts.values())
     return next(
         delimiter
