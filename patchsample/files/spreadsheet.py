@@ -9,7 +9,8 @@ from itertools import chain
 # A spreadsheet runs a cell that starts with one of these. A plain signed number is harmless.
 _FORMULA = re.compile(r"'*(?:\s*[=+\-@＝＋－＠]|[\t\r\n])")
 _NUMBER = re.compile(r"[+-]?\d+(?:\.\d+)?")
-_NEEDS_QUOTES = re.compile(r"[;\t\r]|^[#% ]| $")
+_NEEDS_QUOTES = re.compile(r"[;\t\r]|^[#% ]|^//| $")
+_NOT_PLAIN = re.compile(r"""[,";\t\r\n]|\0[\s'=+\-@＝＋－＠#%/]| \0""")
 
 
 def guard(text: str) -> str:
@@ -39,3 +40,26 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
         risky = any(isinstance(cell, str) and _NEEDS_QUOTES.search(cell) for cell in cells)
         (quoting if risky else plain).writerow(cells)
     return buffer.getvalue().encode(errors="replace")
+
+
+def as_cells(texts: Sequence[str]) -> list[str]:
+    """Return each text as it stands in CSV: guarded, and quoted if it must be.
+
+    Examples
+    --------
+    >>> as_cells(["a", "b,c", "=d"])
+    ['a', '"b,c"', "'=d"]
+    """
+    if not _NOT_PLAIN.search("\0".join(["", *texts, ""])):
+        return list(texts)
+    return [
+        '"' + text.replace('"', '""') + '"'
+        if _NEEDS_QUOTES.search(text) or "," in text or '"' in text or "\n" in text
+        else text
+        for text in map(guard, texts)
+    ]
+
+
+def csv_lines(rows: Iterable[Iterable[str]]) -> bytes:
+    """Join cells that are numbers or come from `as_cells`: for tables too long for `csv_bytes`."""
+    return "\n".join([*map(",".join, rows), ""]).encode(errors="replace")
