@@ -1,5 +1,6 @@
 """`patchsample graph sample` and `patchsample graph reconstruct`."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,9 +10,43 @@ import click
 from patchsample.cli import shared
 
 if TYPE_CHECKING:
-    from patchsample.graphs.jobs import Output
+    from patchsample.graphs.graphs import GraphFile
+    from patchsample.graphs.output import Output
 
-_force = click.option("--force", is_flag=True, help="Overwrite the output file.")
+_PLOTS = ("png", "svg", "pdf")
+_force = click.option("--force", is_flag=True, help="Overwrite the output files.")
+_plot = click.option(
+    "--plot", type=shared.PATH, metavar="FILE", help="Draw it on the graph, as .png, .svg or .pdf."
+)
+_READING = (
+    click.option(
+        "--points",
+        is_flag=True,
+        help="GRAPH has a row for each node: its name, and its coordinates or features.",
+    ),
+    click.option(
+        "--columns",
+        metavar="A,B,...",
+        help="With --points, the columns that place a node. * matches any text.",
+    ),
+    click.option(
+        "--neighbors",
+        type=click.IntRange(1),
+        metavar="N",
+        help="With --points, join each to its N nearest.  [default: 10]",
+    ),
+    click.option("--distances", is_flag=True, help="The edges hold lengths, not similarities."),
+    click.option(
+        "--symmetrize", is_flag=True, help="Give an edge the mean of the weights listed for it."
+    ),
+    shared.laplacian,
+)
+
+
+def _reading(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_READING):
+        command = option(command)
+    return command
 
 
 def _output(default: str) -> Any:
@@ -29,61 +64,104 @@ def _output(default: str) -> Any:
 def graph() -> None:
     """Choose which nodes of a graph to measure, then fill in the rest.
 
-    GRAPH is an edge list (source,target[,weight]), a Matrix Market file or a SciPy .npz.
+    GRAPH is an edge list (source,target[,weight]), an adjacency table, GraphML, GML, Matrix Market
+    or a SciPy .npz; with --points, a table of places or features. Tables may be text or Excel, and
+    any file may be gzipped.
     """
 
 
 @graph.command(short_help="Choose the nodes to measure.")
 @click.argument("path", type=shared.PATH, metavar="GRAPH")
 @click.option(
-    "--bandlimit",
-    "k",
-    type=click.IntRange(1),
-    required=True,
-    metavar="K",
-    help="How many of the graph's smoothest modes the signal holds.",
-)
-@click.option(
     "--samples",
     "m",
     type=click.IntRange(1),
     required=True,
     metavar="M",
-    help="How many nodes to draw: a few times K.",
+    help="How many nodes to choose. With --bandlimit, a few times K.",
+)
+@click.option(
+    "--have", type=shared.PATH, metavar="NODES.csv", help="The nodes that are already measured."
+)
+@click.option(
+    "--exclude", type=shared.PATH, metavar="NODES.csv", help="The nodes that cannot be measured."
 )
 @_output("nodes.csv")
+@_plot
+@_reading
+@click.option(
+    "--bandlimit",
+    "k",
+    type=click.IntRange(1),
+    metavar="K",
+    help="Draw at random, as the paper does, for a signal in the graph's K smoothest modes.",
+)
 @click.option(
     "--sampling",
-    type=click.Choice(["estimated", "optimal", "uniform"]),
-    default="estimated",
-    show_default=True,
-    help="The distribution. optimal is for small graphs.",
+    type=click.Choice(["greedy", "estimated", "mixed", "optimal", "uniform"]),
+    help="How to choose: greedy by default, or estimated with --bandlimit. optimal is for small "
+    "graphs.",
 )
 @click.option(
     "--replacement",
     is_flag=True,
     help="Draw independently, as the paper does, so some nodes repeat.",
 )
-@shared.laplacian
 @shared.seed
 @_force
 @shared.quiet
 def sample(
-    path: Path, k: int, m: int, output: Path, force: bool, quiet: bool, **options: Any
+    path: Path,
+    m: int,
+    have: Path | None,
+    exclude: Path | None,
+    output: Path,
+    plot: Path | None,
+    k: int | None,
+    sampling: str | None,
+    replacement: bool,
+    seed: int,
+    force: bool,
+    quiet: bool,
+    **reading: Any,
 ) -> None:
-    """Write node,probability for each draw. Add your measurements to it as further columns."""
-    from patchsample.graphs.jobs import choose_nodes
+    """Write node,probability for each choice. Add your measurements to it as further columns."""
+    sampling = sampling or ("estimated" if k else "greedy")
+    if sampling == "greedy" and (k or replacement):
+        raise click.UsageError(
+            "a greedy choice takes neither --bandlimit nor --replacement: they are for a draw"
+        )
+    if sampling not in ("greedy", "uniform") and not k:
+        raise click.UsageError(f"--sampling {sampling} needs --bandlimit")
+    file, kind = _graph_file(path, reading), _plot_kind(plot, output)
+    _check_new(output, plot, [path, *filter(None, (have, exclude))], force)
+
+    from patchsample.graphs.choosing import choose_nodes
     from patchsample.runtime.stages import Stages
 
-    _deliver(
-        lambda: choose_nodes(path, k, m, stages=Stages(not quiet), **options), output, [path], force
+    result = choose_nodes(
+        file,
+        m,
+        sampling=sampling,
+        k=k,
+        replacement=replacement,
+        have=have,
+        exclude=exclude,
+        seed=seed,
+        plot=kind,
+        stages=Stages(not quiet),
     )
+    _deliver(result, output, plot)
 
 
 @graph.command(short_help="Fill in every node from the measured ones.")
 @click.argument("path", type=shared.PATH, metavar="GRAPH")
 @click.argument("samples", type=shared.PATH, metavar="SAMPLES.csv")
+@click.option("--labels", is_flag=True, help="The values are classes, as text or numbers.")
 @_output("signal.csv")
+@_plot
+@click.option("--json", "as_json", is_flag=True, help="Print the errors and warnings as JSON.")
+@_reading
 @click.option(
     "--gamma",
     type=click.FloatRange(0, min_open=True),
@@ -100,39 +178,93 @@ def sample(
     metavar="N",
     help="The power of the Laplacian. 2 or 4 suit very smooth signals.",
 )
-@shared.laplacian
 @_force
 @shared.quiet
 def reconstruct(
-    path: Path, samples: Path, output: Path, force: bool, quiet: bool, **options: Any
+    path: Path,
+    samples: Path,
+    labels: bool,
+    output: Path,
+    plot: Path | None,
+    as_json: bool,
+    gamma: float,
+    power: int,
+    force: bool,
+    quiet: bool,
+    **reading: Any,
 ) -> None:
-    """Write the measured columns for every node.
+    """Write the measurements for every node, and print their error on held-out samples.
 
-    SAMPLES.csv has a column called node, columns of values, and the probability column from
-    `graph sample`. Without that one, the draw is taken as uniform.
+    SAMPLES.csv has a row for each node, a column for each node, or a row for each node and time.
+    The result has the same layout. A blank is a gap. Without the probability column from
+    `graph sample`, the draw is taken as uniform.
     """
-    from patchsample.graphs.jobs import fill_in
+    if as_json and _is_terminal(output):
+        raise click.UsageError("--json and -o - would both print: write the table to a file")
+    if labels and (gamma, power) != (1, 1):
+        raise click.UsageError("--gamma and --power are for quantities, not for --labels")
+    file, kind = _graph_file(path, reading), _plot_kind(plot, output)
+    _check_new(output, plot, [path, samples], force)
+
+    from patchsample.graphs.filling import fill_in
     from patchsample.runtime.stages import Stages
 
-    _deliver(
-        lambda: fill_in(path, samples, stages=Stages(not quiet), **options),
-        output,
-        [path, samples],
-        force,
+    stages = Stages(not quiet)
+    result = fill_in(
+        file, samples, labels=labels, gamma=gamma, power=power, plot=kind, stages=stages
     )
+    _deliver(result, output, plot, as_json)
 
 
-def _deliver(job: Callable[[], "Output"], output: Path, inputs: list[Path], force: bool) -> None:
+def _graph_file(path: Path, reading: dict[str, Any]) -> "GraphFile":
+    points = reading["points"]
+    for flag in ("distances", "symmetrize") if points else ("columns", "neighbors"):
+        if reading[flag]:
+            relation = "is for edges, not for" if points else "needs"
+            raise click.UsageError(f"--{flag} {relation} --points")
+
+    from patchsample.graphs.graphs import GraphFile
+
+    return GraphFile(path, **reading)
+
+
+def _plot_kind(plot: Path | None, output: Path) -> str | None:
+    if plot is None:
+        return None
+    if (kind := plot.suffix[1:].lower()) not in _PLOTS:
+        raise click.UsageError(f"--plot writes .png, .svg or .pdf, not {plot.name!r}")
+    if plot.resolve() == output.resolve():
+        raise click.UsageError("--plot and --output name the same file")
+    return kind
+
+
+def _is_terminal(output: Path) -> bool:
+    return str(output) in ("-", "/dev/stdout")
+
+
+def _check_new(output: Path, plot: Path | None, inputs: list[Path], force: bool) -> None:
     from patchsample.files import storage
 
-    to_terminal = str(output) in ("-", "/dev/stdout")
-    if not to_terminal:
-        storage.check_new_file(output, inputs, force)
-    result = job()
+    for path in (None if _is_terminal(output) else output, plot):
+        if path:
+            storage.check_new_file(path, inputs, force)
+
+
+def _deliver(result: "Output", output: Path, plot: Path | None, as_json: bool = False) -> None:
+    """Standard output gets one thing: the table, the JSON, or else the lines for people."""
+    from patchsample.files import storage
+
     for warning in result.warnings:
         shared.warn(warning)
-    if to_terminal:
+    lines = result.remarks
+    if _is_terminal(output):
         click.echo(result.table, nl=False)
     else:
         storage.write_file(output, result.table)
-        click.echo(f"{output}: {result.description}")
+        lines = [f"{output}: {result.description}", *lines]
+    if plot and result.plot:
+        storage.write_file(plot, result.plot)
+    if as_json:
+        click.echo(json.dumps({"output": str(output), **result.report}, indent=2))
+    for line in lines:
+        click.echo(line, err=as_json or _is_terminal(output))

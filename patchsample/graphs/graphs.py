@@ -1,74 +1,114 @@
-"""Read a graph from an edge list, a Matrix Market file or a SciPy .npz."""
+"""Read a user's graph, from whichever kind of file holds it."""
 
-import io
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from scipy import io as scipy_io
-from scipy import sparse
+import numpy as np
 
-from patchsample.core.graph import Graph
+from patchsample.core.graph import Graph, as_laplacian, graph_of
+from patchsample.core.neighbors import knn_graph
 from patchsample.errors import InputError
 from patchsample.files import storage
+from patchsample.graphs import limits
+from patchsample.graphs.edges import NEIGHBORS, Edges, weight_matrix
+from patchsample.graphs.formats import matrices, networks
+from patchsample.graphs.formats.adjacency import read_adjacency
 from patchsample.graphs.formats.edge_list import read_edges
+from patchsample.graphs.formats.points import read_points
 from patchsample.graphs.tables.text import Table
+from patchsample.graphs.tables.unpacking import members, read_unpacked
+from patchsample.numerics.laplacian import Laplacian
+from patchsample.runtime.progress import Progress, parts
+from patchsample.runtime.stages import Stages
+
+_BRIEF_BYTES = 1_000_000  # A smaller file is read before a bar could be seen.
 
 
 @dataclass(frozen=True)
+class GraphFile:
+    """A file, and how to make a graph of it. The fields are the flags of both commands."""
+
+    path: Path
+    laplacian: str = "combinatorial"
+    points: bool = False
+    columns: str | None = None
+    neighbors: int | None = None
+    distances: bool = False
+    symmetrize: bool = False
+
+
+@dataclass(frozen=True, eq=False)
 class NamedGraph:
-    """A graph, the names that its file gives the nodes, and any guesses made in reading it."""
+    """A graph, with what else its file says of the nodes.
+
+    `notes` are guesses made in reading it, and `summary` says which columns placed its points.
+    """
 
     graph: Graph
     names: list[str]
     notes: list[str]
+    aliases: list[list[str]] = field(default_factory=list)
+    positions: np.ndarray | None = None
+    summary: list[str] = field(default_factory=list)
 
 
-def read_graph(path: Path, laplacian: str = "combinatorial") -> NamedGraph:
-    """Return the graph in a file. Matrix Market counts nodes from 1, and .npz from 0."""
-    with storage.naming(path):
-        data = path.read_bytes()
-        if data.startswith(b"PK\3\4"):
-            return _from_matrix(_read_npz(data), laplacian, first=0)
+def read_graph(file: GraphFile, stages: Stages | None = None) -> NamedGraph:
+    """Return the graph in a file."""
+    with storage.naming(file.path):
+        return (_of_points if file.points else _of_edges)(file, stages or Stages())
+
+
+def is_brief(path: Path) -> bool:
+    """Say whether a file is read too soon to need a progress bar."""
+    return path.stat().st_size < _BRIEF_BYTES
+
+
+def _of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
+    with stages("read", quietly=is_brief(file.path)) as progress:
+        edges = _read_edges(file, parts(progress, 2)[0])
+        weights = weight_matrix(edges, file.distances, file.symmetrize)
+    graph = graph_of(Laplacian(weights, as_laplacian(file.laplacian) == "normalized"))
+    notes = [f"{file.path}: {note}" for note in edges.notes]
+    return NamedGraph(graph, edges.names, notes, edges.aliases, edges.positions)
+
+
+def _read_edges(file: GraphFile, progress: Progress) -> Edges:
+    data = read_unpacked(file.path)
+    if any(name.endswith(".npy") for name in members(data)):
+        return matrices.read_npz(data)
+    table = Table(data)
+    if matrices.BANNER.match(table.data):
+        return matrices.read_matrix_market(table.data, progress)
+    if file.path.suffix.lower() in (".npz", ".mtx"):
+        raise InputError(f"its first bytes are not those of a {file.path.suffix} file")
+    if networks.XML.match(table.data):
+        return networks.read_graphml(data, file.distances)
+    if networks.GML.match(table.data):
+        return networks.read_gml(table, file.distances)
+    return (
+        networks.read_attributed_edges(table, file.distances)
+        or read_adjacency(table, file.distances)
+        or read_edges(table, file.distances, progress)
+    )
+
+
+def _of_points(file: GraphFile, stages: Stages) -> NamedGraph:
+    with stages("read", quietly=is_brief(file.path)) as progress:
+        data = read_unpacked(file.path)
         table = Table(data)
-        if table.text().read(200).lstrip().lower().startswith("%%matrixmarket"):
-            return _from_matrix(_read_matrix_market(table), laplacian, first=1)
-        if path.suffix.lower() in (".npz", ".mtx"):
-            raise InputError(f"its first bytes are not those of a {path.suffix} file")
-        weights, names = read_edges(table)
-        return NamedGraph(
-            Graph(weights, laplacian), names, [f"{path}: {note}" for note in table.notes]
+        if any(kind.match(table.data) for kind in (matrices.BANNER, networks.XML, networks.GML)):
+            raise InputError("this holds a graph already, not a table of points: drop --points")
+        points = read_points(table, file.columns, progress)
+    n, neighbors = len(points.names), file.neighbors or NEIGHBORS
+    limits.check_graph(n, n * min(neighbors, n - 1))
+    with stages("graph", quietly=is_brief(file.path)) as progress:
+        graph = knn_graph(
+            points.coordinates,
+            neighbors,
+            scale="local",
+            laplacian=file.laplacian,
+            progress=progress,
         )
-
-
-def _read_npz(data: bytes) -> sparse.csr_array:
-    try:
-        matrix = sparse.load_npz(io.BytesIO(data))
-        if hasattr(matrix, "check_format"):
-            matrix.check_format()  # SciPy's compiled code trusts the indices.
-        return sparse.csr_array(matrix)
-    except Exception as error:  # From zipfile, zlib, NumPy or SciPy.
-        raise InputError(
-            "not a sparse matrix written by scipy.sparse.save_npz; save a spreadsheet as CSV"
-        ) from error
-
-
-def _read_matrix_market(table: Table) -> sparse.csr_array:
-    banner, *lines = (" ".join(line.split()) for line in table.text().read().lstrip().splitlines())
-    text = "\n".join(["%%MatrixMarket" + banner[len("%%MatrixMarket") :].lower(), *lines, ""])
-    if comma := next((n for n, line in enumerate(lines, 2) if "," in line and line[0] != "%"), 0):
-        raise InputError(f"line {comma}: Matrix Market takes spaces and decimal points, not commas")
-    try:
-        return sparse.csr_array(scipy_io.mmread(io.BytesIO(text.encode())))
-    except (ValueError, OverflowError, RuntimeError) as error:
-        raise InputError(f"not valid Matrix Market: {error}") from error
-
-
-def _from_matrix(matrix: sparse.csr_array, laplacian: str, first: int) -> NamedGraph:
-    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
-    if square and 0 in (sparse.triu(matrix, 1).nnz, sparse.tril(matrix, -1).nnz):
-        matrix = matrix + matrix.T  # Each edge is listed once.
-    try:
-        graph = Graph(matrix, laplacian)
-    except InputError as error:
-        raise InputError(f"{error}" + " (rows and columns counted from 0)" * first) from None
-    return NamedGraph(graph, [str(first + node) for node in range(graph.n_nodes)], [])
+    notes = [f"{file.path}: {note}" for note in table.notes]
+    summary = [f"{file.path}: {points.summary}"]
+    return NamedGraph(graph, points.names, notes, points.aliases, points.positions, summary)

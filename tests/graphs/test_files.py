@@ -8,7 +8,7 @@ from scipy import sparse
 
 import patchsample as ps
 from patchsample.files.spreadsheet import csv_bytes, guard, unguard
-from patchsample.graphs.graphs import read_graph
+from patchsample.graphs.graphs import GraphFile, read_graph
 from patchsample.graphs.tables.numbers import NumberColumn
 from tests.helpers import direct_solve, random_graph, read_csv
 
@@ -51,7 +51,7 @@ SPELLINGS = {
 
 def read(tmp_path, content, name="graph.csv"):
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_graph(tmp_path / name)
+    return read_graph(GraphFile(tmp_path / name))
 
 
 @pytest.mark.parametrize("name", SPELLINGS)
@@ -93,13 +93,19 @@ def test_unweighted_lists(content, names, tmp_path):
         ("a\tb\t1,234\nb\tc\t2\n", "line 1: .*fraction or over a thousand"),
         ("1,2,3,4\n2,3,4,5\n", "line 1: expected source, target"),
         (PLAIN.encode() + "é,b,1\n".encode("cp1252"), "line 6: .*encoding"),
-        ("1 2 {'weight': 3}\n", "line 1: .*write_weighted_edgelist"),
+        ("1 2 {'weight': 3}\nNew York 3 {}\n", "line 2: expected two names"),
         ("source,target\n", "no edge"),
         ("", "no edge"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\0\1\0\0\0\1", "text"),
-        (b"PK\3\4junk", "save_npz"),
-        ("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n2 1 5\n", "symmetric"),
-        ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 9 1\n", "Line 3"),
+        (b"PK\3\4junk", "damaged"),
+        (
+            "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n2 1 5\n",
+            "line 4: .*--symmetrize",
+        ),
+        (
+            "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 9 1\n",
+            "line 3: the nodes are 1 to 2",
+        ),
     ],
 )
 def test_the_message_names_the_line_and_the_cause(content, message, tmp_path):
@@ -256,12 +262,12 @@ def test_samples_as_a_spreadsheet_returns_them(cli):
     ("samples", "message"),
     [
         ("node,probability\na,0.5\n", "line 1: add a column"),
-        ("node,x\na,1\nz,2\n", "line 3: the graph has no node 'z'"),
-        ("node,x\na,1\nb,\n", "line 3: 'x' is empty"),
-        ("node,x\na,n/a\n", "line 2: 'x' is 'n/a'"),
+        ("node,x\na,1\ny,2\nz,2\n", "line 3: most names are not the graph's, such as 'y' and 'z'"),
+        ("node,x\na,1\nb,warm\n", "line 3: 'x' is 'warm'"),
+        ("node,x\na,n/a\n", "there is no measurement"),
         ("node,x\na,1,5\n", "line 2: 3 columns"),
         ("node,probability,x\na,0,1\n", "line 2: the probability"),
-        ("a,1\nb,2\n", "line 1: expected a header"),
+        ("id,x\ny,1\nz,2\n", "line 1: neither a column nor the header"),
     ],
 )
 def test_bad_samples(cli, samples, message):

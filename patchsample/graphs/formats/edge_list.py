@@ -1,17 +1,24 @@
 """Read an edge list."""
 
-import unicodedata
-from array import array
+import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
-from scipy import sparse
 
 from patchsample.errors import InputError
-from patchsample.graphs.tables.numbers import NumberColumn, is_number
+from patchsample.graphs.edges import Edges, in_order
+from patchsample.graphs.headings import (
+    is_length,
+    plane_columns,
+    sphere_columns,
+    value_column,
+)
+from patchsample.graphs.names import some
+from patchsample.graphs.tables.cells import Cells, read_cells
+from patchsample.graphs.tables.numbers import is_number
 from patchsample.graphs.tables.text import Row, Table, simplify
+from patchsample.runtime.progress import Progress, parts, silent
 
 _ENDS = (
     ("source", "target"),
@@ -23,8 +30,12 @@ _ENDS = (
     ("nodea", "nodeb"),
     ("fromnodeid", "tonodeid"),
 )
-_WEIGHTS = ("weight", "weights", "w", "value", "strength", "similarity")
-_LOOK_AHEAD = 200
+_KONECT = re.compile(rb"%\s*(sym|asym|bip)\s")
+_POINTS = "if each row is a node with its coordinates or features, pass --points"
+LOOKS_LIKE_LENGTHS = (
+    "{!r} looks like a length, but was {}: pass --distances, so that near nodes are the most alike"
+)
+NO_LENGTHS = "--distances needs a length for each edge: head their column 'distance'"
 
 
 @dataclass(frozen=True)
@@ -33,157 +44,139 @@ class _Layout:
 
     line: int
     header: list[str]
-    source: int
-    target: int
-    weight: int | None
+    width: int
+    ends: tuple[int, int]
+    value: int | None
 
 
-def read_edges(table: Table) -> tuple[sparse.csr_array, list[str]]:
-    """Return W and the names of the nodes, sorted so that the order of the rows does not matter."""
-    layout = _find_layout(table)
-    width = len(layout.header) or (2 if layout.weight is None else 3)
-    numbers: dict[str, int] = {}
-    spellings: dict[str, str] = {}
-    ends, lines, column = array("i"), array("i"), NumberColumn("the weight", table.delimiter)
-    for line, cells in table.rows():
-        if line <= layout.line or cells == layout.header:
-            continue
-        if len(cells) > width:
-            raise InputError(
-                f"line {line}: {len(cells)} columns where {width} are expected: a name or number "
-                "that holds the separator needs double quotes"
-            )
-        cells += [""] * (width - len(cells))
-        for name in (cells[layout.source], cells[layout.target]):
-            if not name or "\n" in name:
-                raise InputError(f"line {line}: an edge needs two names of nodes, on one line")
-            if not name.isascii():  # An accent may be stored apart from its letter.
-                name = spellings.setdefault(unicodedata.normalize("NFC", name), name)
-            ends.append(numbers.setdefault(name, len(numbers)))
-        lines.append(line)
-        if layout.weight is not None:
-            column.add(line, cells[layout.weight])
-    if not lines:
+def read_edges(table: Table, distances: bool = False, progress: Progress = silent) -> Edges:
+    """Return the edges in a table that has a row for each."""
+    layout = _find_layout(table, distances)
+    if distances and layout.value is None:
+        raise InputError(NO_LENGTHS)
+    splitting, naming = parts(progress, 2)
+    cells = read_cells(table, layout.line, layout.width, header=layout.header, progress=splitting)
+    if not len(cells):
         raise InputError("there is no edge in this file")
-
-    names = sorted(numbers, key=_natural)
-    table.notes += _look_alikes(names)
-    rank = np.argsort([numbers[name] for name in names]).astype(np.int32)
-    pairs = rank[np.frombuffer(ends, np.intc)].reshape(-1, 2)
-    weights = np.ones(len(lines)) if layout.weight is None else column.values()
-    if not (weights >= 0).all():
-        at = int(np.argmin(weights >= 0))
-        raise InputError(
-            f"line {lines[at]}: the weight is {'negative' if weights[at] < 0 else 'missing'}"
-        )
-    if (
-        not layout.line
-        and len(lines) > 3
-        and np.isin(pairs, pairs[0]).sum() == 2
-        and layout.weight is None
-    ):
-        table.notes.append(
-            f"line {lines[0]} was read as an edge, though its nodes are in no other; if it is a "
-            "header, write it as source,target"
-        )
-    return _symmetric(pairs, weights, np.frombuffer(lines, np.intc), names, table.notes), names
-
-
-def _look_alikes(names: list[str]) -> list[str]:
-    """Return a note on the first two names that differ only as a slip of the hand might."""
-    seen: dict[str, str] = {}
-    for name in (name for name in names if not name.isdecimal()):
-        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
-        if first != name:
-            return [f"{first!r} and {name!r} were read as two nodes; if they are one, respell it"]
-    return []
+    texts = cells.texts(*layout.ends)
+    names, ends = texts.distinct, texts.codes
+    naming(0.5)
+    if not texts.counts:
+        if broken := [node for node, name in enumerate(names) if not name or "\n" in name]:
+            line = cells.lines[np.isin(ends, broken).any(axis=0).argmax()]
+            raise InputError(f"line {line}: an edge needs two names of nodes, on one line")
+        names, ends = in_order(names, ends, table.notes)
+    _refuse_points(cells, layout, ends)
+    if layout.value is not None:
+        values = cells.numbers(layout.value, "the length" if distances else "the weight")
+    else:
+        values = np.broadcast_to(1.0, len(cells))
+        if (
+            not layout.line
+            and len(cells) > 3
+            and sum((ends == end).sum() for end in ends[:, 0]) == 2
+        ):
+            table.notes.append(
+                f"line {cells.lines[0]} was read as an edge, though its nodes are in no other; if "
+                "it is a header, write it as source,target"
+            )
+    return Edges(names, ends, values, cells.lines, notes=table.notes)
 
 
-def _natural(name: str) -> tuple[bool, int, str]:
-    is_whole = name.isascii() and name.isdecimal() and len(name) < 100
-    return not is_whole, int(name) if is_whole else 0, name
+def _refuse_points(cells: Cells, layout: _Layout, ends: np.ndarray) -> None:
+    """A name and two coordinates also fit the form of an edge and its weight."""
+    if layout.ends != (0, 1) or _named_ends(layout.header):
+        return
+    headed = layout.width > 2 and (
+        sphere_columns(layout.header) or plane_columns(layout.header[1:])
+    )
+    seconds = [cells.cell(row, 1) for row in range(min(len(cells), 200))]
+    fractions = sum(is_number(cell) and not cell.lstrip("-").isdecimal() for cell in seconds)
+    apart = 2 * fractions > len(seconds) > 2 and np.isin(ends[0], ends[1]).mean() < 0.1
+    if headed or apart:
+        raise InputError(f"this looks like a table of points, not of edges: {_POINTS}")
 
 
-def _symmetric(
-    pairs: np.ndarray, weights: np.ndarray, lines: np.ndarray, names: list[str], notes: list[str]
-) -> sparse.csr_array:
-    """An edge may be listed again, in either direction, if the weight is the same."""
-    n = len(names)
-    if (loops := pairs[:, 0] == pairs[:, 1]).any():
-        notes.append(
-            f"edges from a node to itself, as on line {lines[loops.argmax()]}, have no effect"
-        )
-    pairs.sort(axis=1)
-    keys = pairs[:, 0].astype(np.int64) * n + pairs[:, 1]
-    order = np.argsort(keys, kind="stable")
-    order = order[~loops[order]]
-    again = np.diff(keys[order], prepend=-1) == 0
-    earlier, later = order[np.flatnonzero(again) - 1], order[again]
-    if (differs := ~np.isclose(weights[earlier], weights[later], rtol=1e-6, atol=0)).any():
-        first, second = earlier[differs.argmax()], later[differs.argmax()]
-        raise InputError(
-            f"line {lines[second]}: the edge between {names[pairs[first, 0]]!r} and "
-            f"{names[pairs[first, 1]]!r} has weight {weights[second]:g}, but {weights[first]:g} on "
-            f"line {lines[first]}: the graph is undirected, so give it one weight"
-        )
-    once = order[~again]
-    upper = sparse.csr_array((weights[once], pairs[once].T), shape=(n, n))
-    return upper + upper.T
+def _named_ends(cells: list[str]) -> tuple[int, int] | None:
+    headings = [simplify(cell) for cell in cells]
+    # In a narrower table, u and v may as well be the first two nodes.
+    for source, target in _ENDS + (("u", "v"),) * (len(cells) > 3):
+        if source in headings and target in headings:
+            return headings.index(source), headings.index(target)
+    return None
 
 
-def _find_layout(table: Table) -> _Layout:
-    rows = list(islice(table.rows(), _LOOK_AHEAD))
+def _find_layout(table: Table, distances: bool) -> _Layout:
+    rows = table.head
     if not rows:
         raise InputError("there is no edge in this file")
-    if rows[0][1][-1].endswith("}") and any(cell.startswith("{") for cell in rows[0][1][2:]):
-        raise InputError(
-            f"line {rows[0][0]}: the edges have NetworkX's attributes: write them with "
-            "write_weighted_edgelist, or with data=False"
-        )
     width = Counter(len(cells) for _, cells in reversed(rows)).most_common(1)[0][0]
     for index, (line, cells) in enumerate(rows[:20]):
-        headings = [simplify(cell) for cell in cells]
         below = {cell for _, others in rows[index + 1 :] for cell in others}
         if any(len(above) == width and below & set(above) for _, above in rows[:index]):
             break  # The edges have begun, and may well join nodes called "source" and "target".
-        for source, target in _ENDS:
-            # In a title split at its spaces, "from" and "to" are only words.
-            if (
-                source in headings
-                and target in headings
-                and (table.delimiter != " " or len(cells) == width)
-            ):
-                ends = headings.index(source), headings.index(target)
-                return _Layout(line, cells, *ends, _weight_column(table, rows[index:], ends))
+        # In a title split at its spaces, "from" and "to" are only words.
+        if (ends := _named_ends(cells)) and (table.delimiter != " " or len(cells) == width):
+            value = _value_column(table, rows[index:], ends, distances)
+            return _Layout(line, cells, len(cells), ends, value)
+
+    if konect := _KONECT.match(table.data):
+        if konect[1] == b"bip":
+            table.notes.append("it is bipartite, but a number in both columns was read as one node")
+        if width > 3:
+            table.notes.append("the columns after the third, such as times, were left out")
+            return _Layout(0, [], width, (0, 1), 2)
 
     start = next(index for index, (_, cells) in enumerate(rows) if len(cells) == width)
     line, cells = rows[start]
+    others = [others for _, others in rows[start + 1 :] if len(others) == width]
+    if width > 3 and not any(map(is_number, cells)) and _starts_with_ends(others):
+        table.notes.append(f"the columns {cells[0]!r} and {cells[1]!r} were taken as the ends")
+        value = _value_column(table, rows[start:], (0, 1), distances)
+        return _Layout(line, cells, width, (0, 1), value)
     if width not in (2, 3):
         raise InputError(
             f"line {line}: expected source, target and perhaps weight, not {width} column(s); "
-            "with more, name these in a header"
+            f"with more, name these in a header, or {_POINTS}"
         )
-    if _looks_like_header(
-        cells, [others for _, others in rows[start + 1 :] if len(others) == width]
-    ):
-        table.notes.append(f"line {line} was taken as the header")
-        return _Layout(line, cells, 0, 1, 2 if width == 3 else None)
-    return _Layout(0, [], 0, 1, 2 if width == 3 else None)
+    value = 2 if width == 3 else None
+    if not _looks_like_header(cells, others):
+        return _Layout(0, [], width, (0, 1), value)
+    table.notes.append(f"line {line} was taken as the header")
+    if value and is_length(cells[2]) and not distances:
+        table.notes.append(LOOKS_LIKE_LENGTHS.format(cells[2], "taken as a weight"))
+    return _Layout(line, cells, width, (0, 1), value)
 
 
-def _weight_column(table: Table, rows: list[Row], ends: tuple[int, int]) -> int | None:
+def _starts_with_ends(rows: list[list[str]]) -> bool:
+    """Say whether the first two columns name the same things, in pairs that differ."""
+    sources, targets = {row[0] for row in rows}, {row[1] for row in rows}
+    measured = any(is_number(name) and not name.isdecimal() for name in sources | targets)
+    pairs = {(row[0], row[1]) for row in rows if row[0] != row[1]}
+    # A table of points has a new name in each row, or small counts that pair up again and again.
+    repeats = len(sources) < len(rows) or not any(map(is_number, sources))
+    return bool(sources & targets) and not measured and repeats and len(pairs) > 0.9 * len(rows)
+
+
+def _value_column(
+    table: Table, rows: list[Row], ends: tuple[int, int], distances: bool
+) -> int | None:
     (_, header), *below = rows
-    others = [index for index, heading in enumerate(header) if heading and index not in ends]
-    named = [index for name in _WEIGHTS for index in others if simplify(header[index]) == name]
-    if named or not others:
-        return named[0] if named else None
-    if others == [2] and all(len(cells) > 2 and is_number(cells[2]) for _, cells in below[:5]):
-        table.notes.append(
-            f"the column {header[2]!r} was taken as the weight: higher is more alike"
-        )
-        return 2
-    table.notes.append("no column is called 'weight', so every edge has weight 1")
-    return None
+    headings = ["" if index in ends else heading for index, heading in enumerate(header)]
+    others = [index for index, heading in enumerate(headings) if heading]
+    value = value_column(headings, distances)
+    numeric = all(len(cells) > 2 and is_number(cells[2]) for _, cells in below[:5])
+    if value is None and others == [2] and numeric:
+        value, role = 2, "length" if distances else "weight: higher is more alike"
+        table.notes.append(f"the column {header[2]!r} was taken as the {role}")
+    if left := [header[index] for index in others if index != value]:
+        unweighted = "; none is called 'weight', so every edge has weight 1" * (value is None)
+        table.notes.append(f"columns left out: {some(left)}{unweighted}")
+    lengths = [index for index in others if is_length(header[index])]
+    if lengths and not distances and value in (None, *lengths):
+        fate = "left out" if value is None else "taken as a weight"
+        table.notes.append(LOOKS_LIKE_LENGTHS.format(header[lengths[0]], fate))
+    return value
 
 
 def _looks_like_header(cells: list[str], below: list[list[str]]) -> bool:
