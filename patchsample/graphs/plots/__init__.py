@@ -1,0 +1,1 @@
+"""Draw a graph, with its chosen nodes or a result."""
