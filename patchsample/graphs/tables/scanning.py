@@ -33,7 +33,8 @@ def split_lines(
     width, spaced = bounds.shape[1], delimiter == _SPACE
     for row in range(len(lines)):
         at = _skip_spaces(data, at, spaced)
-        if data[at] in (_HASH, _PERCENT) or (data[at] == _SLASH and data[at + 1] == _SLASH):
+        mark = _skip_spaces(data, at, True)
+        if data[mark] in (_HASH, _PERCENT) or (data[mark] == _SLASH and data[mark + 1] == _SLASH):
             return False
         column = 0
         while True:
