@@ -21,7 +21,7 @@ from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.pipeline.settings import Settings
 from patchsample.report.names import archive_name, result_files
 from patchsample.report.wording import counted, totals
-from patchsample.runtime.stages import Stages, progress_bar
+from patchsample.runtime.stages import Stages, progress_bar, say
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,12 @@ class Batch:
 
         # Finished pictures are settled first, or they would spoil the bar's time remaining.
         waiting = [number for number in range(len(inputs)) if self._task(number)]
+        jobs = self._plan(waiting) if self.several and waiting else 1
         show = self.several and bool(waiting) and not self.options.quiet
         counts = {"total": len(inputs), "initial": len(self._outcomes)}
         with (
             progress_bar(show, **counts, unit="picture", smoothing=0.05) as bar,
-            closing(self._answers(waiting)) as answers,
+            closing(self._answers(waiting, jobs)) as answers,
         ):
             for number, answer in answers:
                 self._outcomes[number] = (
@@ -138,7 +139,21 @@ class Batch:
         wanted = (source.sha256, self.settings.as_dict(), __version__)
         return made == wanted and storage.is_whole(folder, report)
 
-    def _answers(self, waiting: list[int]) -> Generator[tuple[int, Answer], None, None]:
+    def _plan(self, waiting: list[int]) -> int:
+        """Say how much disk these pictures will need, and return how many to work on at once."""
+        from patchsample.batch import resources
+
+        options, paths = self.options, [self.found.inputs[number].path for number in waiting]
+        counts = resources.pixel_counts(paths, options.max_megapixels)
+        replaced = sum(storage.size_of(self._folders[number]) for number in waiting)
+        line, fits = resources.disk_forecast(counts, self.settings, options.output, replaced)
+        if not fits:
+            say(f"Warning: {line}")
+        elif any(counts) and not options.quiet:
+            say(line)
+        return min(options.jobs or resources.default_jobs(counts), len(waiting))
+
+    def _answers(self, waiting: list[int], jobs: int) -> Generator[tuple[int, Answer], None, None]:
         options = self.options
         tasks = ((number, task) for number in waiting if (task := self._task(number)))
         if not waiting:
@@ -149,11 +164,8 @@ class Batch:
             yield from run_on_cluster(tasks, options.scheduler)
         elif self.several:
             from patchsample.batch.processes import run_on_processes
-            from patchsample.batch.resources import default_jobs
 
-            paths = [self.found.inputs[number].path for number in waiting]
-            jobs = options.jobs or default_jobs(paths, options.max_megapixels)
-            yield from run_on_processes(tasks, min(jobs, len(waiting)), announce=not options.quiet)
+            yield from run_on_processes(tasks, jobs, announce=not options.quiet)
         else:
             yield from (
                 (number, perform(task, Stages(not options.quiet), alone=True))

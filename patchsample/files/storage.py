@@ -112,6 +112,15 @@ def is_whole(folder: Path, report: dict[str, Any]) -> bool:
         return False
 
 
+def size_of(folder: Path) -> int:
+    """Return the bytes that the result in `folder` takes, or 0 if it holds none."""
+    total = 0
+    for name in files_of(read_report(folder, finished=False)):
+        with suppress(OSError, ValueError):
+            total += (folder / name).stat().st_size
+    return total
+
+
 def check_replaceable(
     folder: Path,
     names: list[str],

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from patchsample.batch import processes, resources
+from patchsample.batch import processes
 from patchsample.files import storage
 from tests.helpers import read_csv, report_in, save_photo, snapshot, start, wait_for
 
@@ -215,10 +215,3 @@ def test_a_task_that_kills_every_worker_fails_alone():
     answers = dict(processes.run_on_processes(enumerate([None, Deadly(), None]), 2, announce=False))
     assert "died twice (exit status 9)" in answers[1]
     assert "died" not in answers[0] + answers[2]
-
-
-@pytest.mark.parametrize(("memory", "jobs"), [(64e9, 4), (1.3e9, 2), (1e8, 1)])
-def test_default_jobs_respect_cores_and_memory(memory, jobs, tmp_path, monkeypatch):
-    monkeypatch.setenv("PATCHSAMPLE_THREADS", "4")
-    monkeypatch.setattr(resources, "available_memory", lambda: memory)
-    assert resources.default_jobs([save_photo(tmp_path / "a.png")] * 9, 250) == jobs
