@@ -35,6 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Any file name, on any terminal.
+    gc.set_threshold(100_000)  # Imports make many objects that last, and little garbage.
     atexit.register(gc.freeze)  # Collecting numba's many objects would only delay the exit.
     try:
         status = patchsample.main(arguments, "patchsample", standalone_mode=False) or 0
