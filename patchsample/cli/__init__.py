@@ -51,7 +51,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         complain("not enough memory")
         status = 1
-    except (click.Abort, KeyboardInterrupt):
+    except (click.Abort, KeyboardInterrupt) as stop:
+        if isinstance(stop.__cause__, EOFError):  # click takes any for Ctrl-D, but we never prompt.
+            complain(f"a file or a connection ended early ({stop.__cause__})")
+            sys.exit(1)
         click.echo("Interrupted. Whatever was finished is kept.", err=True)
         status = 130
     sys.exit(status)

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import pickle
 import signal
 import time
 from pathlib import Path
@@ -134,6 +135,11 @@ def test_a_dash_is_not_standard_input(cli):
     assert "-: standard input is not read" in cli("compress", "-", status=1).err
     save_photo("a.png").rename("-")
     cli("compress", "./-", *QUICK)
+
+
+def test_a_file_that_ends_early_is_not_called_an_interruption(cli, monkeypatch):
+    monkeypatch.setattr(storage, "check_writable", lambda _: pickle.loads(b""))
+    assert "ended early" in cli("compress", save_photo("a.png"), status=1).err
 
 
 def test_a_name_that_is_not_utf8(cli):
