@@ -91,7 +91,7 @@ def _check_undirected(edges: Edges, built: Assembly, distances: bool) -> None:
         raise InputError(
             f"{edges.where(second)}{edges.between(first)} has weight {edges.values[second]:g}, "
             f"but {edges.values[first]:g} {other}: the graph is undirected, so give it one weight, "
-            "or pass --symmetrize to take their mean"
+            "or pass --symmetrize to take their mean, or --distances if they are lengths"
         )
     edges.notes.append(
         f"edges with several lengths, like {edges.between(first)}, have the shortest"

@@ -65,6 +65,8 @@ def test_a_table_reads_the_same_however_it_was_saved(name, tmp_path):
     ("content", "names"),
     [
         ("a b\nb c\n", "abc"),
+        ("1.1 2.1\n1.2 2.1\n1.1 2.1\n", ["1.1", "1.2", "2.1"]),
+        ("from,to,w,year\n1,2,1,5\n2,1,1,5\n2,3,1,5\n3,2,1,5\n", "123"),
         ("a,source\nsource,target\nsource,a\n", ["a", "source", "target"]),
         ("u,v\n1,2\n2,10\n", ["1", "2", "10"]),
         ("New York,San José\nSan José,Le Mans\n", ["Le Mans", "New York", "San José"]),

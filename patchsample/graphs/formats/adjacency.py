@@ -4,6 +4,7 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.graphs.edges import Edges, in_order
+from patchsample.graphs.formats.edge_list import named_ends
 from patchsample.graphs.headings import is_length
 from patchsample.graphs.tables.cells import Cells, read_cells
 from patchsample.graphs.tables.numbers import BLANKS, is_number
@@ -20,6 +21,8 @@ def read_adjacency(table: Table, distances: bool) -> Edges | None:
     if start + 1 < len(rows) and rows[start + 1][1][0] == "":
         start += 1  # Below a title.
     (line, top), below = rows[start], [cells for _, cells in rows[start + 1 :]]
+    if named_ends(top) and not {row[0] for row in below} <= set(top):
+        return None
     if len(below) < 2 or not all(_is_entry(cell) for row in below[:5] for cell in row[1:]):
         return None
 
@@ -43,14 +46,17 @@ def read_adjacency(table: Table, distances: bool) -> Edges | None:
         return None
     headed = not all(map(_is_entry, top)) or top == list(map(str, range(len(top))))
     cells = read_cells(table, line - 1, widest)
-    if headed and len(cells) == widest + 1 > 4 and len(set(top)) == widest:
-        return _edges(table, cells.only(np.arange(1, len(cells))), top, top, 0, distances)
-    if len(cells) != widest or not all(map(_is_entry, top)):
+    if headed := headed and len(cells) == widest + 1 > 4 and len(set(top)) == widest:
+        cells = cells.only(np.arange(1, len(cells)))
+    if len(cells) != widest or not (headed or all(map(_is_entry, top))):
         return None
-    if widest == 3:
-        matrix = np.array([cells.decimals(column) for column in range(3)])
-        if matrix.diagonal().any() or (matrix != matrix.T).any():
-            return None
+    # A table of points or a short list of edges may be square too, but has no even diagonal.
+    matrix = np.nan_to_num([cells.decimals(column) for column in range(widest)])
+    symmetric, even = (matrix == matrix.T).all(), len(set(matrix.diagonal())) == 1
+    if not (symmetric and not matrix.diagonal().any() if widest <= 3 else symmetric or even):
+        return None
+    if headed:
+        return _edges(table, cells, top, top, 0, distances)
     table.notes.append("it was read as an adjacency table, whose nodes are numbered from 0")
     names = list(map(str, range(widest)))
     return _edges(table, cells, names, names, 0, distances)

@@ -85,19 +85,21 @@ def read_edges(table: Table, distances: bool = False, progress: Progress = silen
 
 def _refuse_points(cells: Cells, layout: _Layout, ends: np.ndarray) -> None:
     """A name and two coordinates also fit the form of an edge and its weight."""
-    if layout.ends != (0, 1) or _named_ends(layout.header):
+    if layout.ends != (0, 1) or named_ends(layout.header):
         return
     headed = layout.width > 2 and (
         sphere_columns(layout.header) or plane_columns(layout.header[1:])
     )
-    seconds = [cells.cell(row, 1) for row in range(min(len(cells), 200))]
-    fractions = sum(is_number(cell) and not cell.lstrip("-").isdecimal() for cell in seconds)
-    apart = 2 * fractions > len(seconds) > 2 and np.isin(ends[0], ends[1]).mean() < 0.1
-    if headed or apart:
+    # Else each row has a name of its own, and beside it a fraction that is no such name.
+    sources, targets = ends[:, :200]
+    seconds = {cells.cell(row, 1) for row in range(len(sources))}
+    fractions = sum(bool(is_number(cell) and re.search(r"[.,]\d*[1-9]", cell)) for cell in seconds)
+    unlinked = len(set(sources)) == len(sources) > 2 and not set(sources) & set(targets)
+    if headed or (unlinked and 2 * fractions > len(sources)):
         raise InputError(f"this looks like a table of points, not of edges: {_POINTS}")
 
 
-def _named_ends(cells: list[str]) -> tuple[int, int] | None:
+def named_ends(cells: list[str]) -> tuple[int, int] | None:
     headings = [simplify(cell) for cell in cells]
     # In a narrower table, u and v may as well be the first two nodes.
     for source, target in _ENDS + (("u", "v"),) * (len(cells) > 3):
@@ -116,7 +118,7 @@ def _find_layout(table: Table, distances: bool) -> _Layout:
         if any(len(above) == width and below & set(above) for _, above in rows[:index]):
             break  # The edges have begun, and may well join nodes called "source" and "target".
         # In a title split at its spaces, "from" and "to" are only words.
-        if (ends := _named_ends(cells)) and (table.delimiter != " " or len(cells) == width):
+        if (ends := named_ends(cells)) and (table.delimiter != " " or len(cells) == width):
             value = _value_column(table, rows[index:], ends, distances)
             return _Layout(line, cells, len(cells), ends, value)
 
