@@ -17,7 +17,6 @@ from patchsample.files.spreadsheet import as_cells, csv_lines
 from patchsample.graphs.graphs import GraphFile, read_graph
 from patchsample.graphs.measurements.layouts import spell_numbers
 from patchsample.graphs.measurements.nodes import NODE, PROBABILITY, read_nodes
-from patchsample.graphs.names import NodeFinder
 from patchsample.graphs.output import Output
 from patchsample.pipeline.experiment import mixture
 from patchsample.runtime.stages import Stages
@@ -39,12 +38,10 @@ def choose_nodes(
     """Return `node,probability`, with a row for each draw. `plot` is the format of a picture."""
     named = read_graph(file, stages)
     graph, notes, rng = named.graph, list(named.notes), np.random.default_rng(seed)
-    measured = excluded = np.empty(0, np.intp)
-    if have or exclude:
-        finder = NodeFinder(named.names, named.aliases)
-        measured, said = read_nodes(have, finder, measured=True) if have else (measured, [])
-        excluded, more = read_nodes(exclude, finder, measured=False) if exclude else (excluded, [])
-        notes += said + more
+    none = np.empty(0, np.intp)
+    measured, said = read_nodes(have, named, measured=True) if have else (none, [])
+    excluded, more = read_nodes(exclude, named, measured=False) if exclude else (none, [])
+    notes += said + more
     free = np.ones(graph.n_nodes, bool)
     free[measured] = free[excluded] = False
 

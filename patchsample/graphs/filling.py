@@ -16,7 +16,7 @@ from patchsample.graphs import limits, verdict
 from patchsample.graphs.graphs import GraphFile, is_brief, read_graph
 from patchsample.graphs.measurements.layouts import spell_classes, spell_numbers
 from patchsample.graphs.measurements.reading import read_samples
-from patchsample.graphs.names import NodeFinder, some
+from patchsample.graphs.names import some
 from patchsample.graphs.output import Output
 from patchsample.graphs.validation import cross_validate
 from patchsample.runtime.progress import Progress, parts
@@ -49,7 +49,7 @@ def fill_in(
     with storage.naming(path):
         brief = is_brief(path)
     with stages("samples", quietly=brief) as progress:
-        samples = read_samples(path, NodeFinder(named.names, named.aliases), labels, progress)
+        samples = read_samples(path, named, labels, progress)
     graph, names = named.graph, samples.names
     draw, values, layout = samples.draw, samples.values, samples.layout
     decode = partial(_classes, graph) if labels else partial(_numbers, graph, gamma, power)

@@ -14,7 +14,7 @@ from patchsample.graphs.edges import NEIGHBORS, Edges, weight_matrix
 from patchsample.graphs.formats import matrices, networks
 from patchsample.graphs.formats.adjacency import read_adjacency
 from patchsample.graphs.formats.edge_list import read_edges
-from patchsample.graphs.formats.points import read_points
+from patchsample.graphs.formats.points import Source, read_points
 from patchsample.graphs.tables.text import Table
 from patchsample.graphs.tables.unpacking import members, read_unpacked
 from patchsample.numerics.laplacian import Laplacian
@@ -50,6 +50,7 @@ class NamedGraph:
     aliases: list[list[str]] = field(default_factory=list)
     positions: np.ndarray | None = None
     summary: list[str] = field(default_factory=list)
+    source: Source | None = None
 
 
 def read_graph(file: GraphFile, stages: Stages | None = None) -> NamedGraph:
@@ -98,7 +99,7 @@ def _of_points(file: GraphFile, stages: Stages) -> NamedGraph:
         table = Table(data)
         if any(kind.match(table.data) for kind in (matrices.BANNER, networks.XML, networks.GML)):
             raise InputError("this holds a graph already, not a table of points: drop --points")
-        points = read_points(table, file.columns, progress)
+        points = read_points(file.path, table, file.columns, progress)
     n, neighbors = len(points.names), file.neighbors or NEIGHBORS
     limits.check_graph(n, n * min(neighbors, n - 1))
     with stages("graph", quietly=is_brief(file.path)) as progress:
@@ -111,4 +112,6 @@ def _of_points(file: GraphFile, stages: Stages) -> NamedGraph:
         )
     notes = [f"{file.path}: {note}" for note in table.notes]
     summary = [f"{file.path}: {points.summary}"]
-    return NamedGraph(graph, points.names, notes, points.aliases, points.positions, summary)
+    return NamedGraph(
+        graph, points.names, notes, points.aliases, points.positions, summary, points.source
+    )

@@ -23,6 +23,7 @@ _TIME = re.compile(
     r"(date|time|datetime|timestamp|day|hour|minute|week|month|quarter|year|period|epoch|step"
     r"|timestep|frame)s?|datum|zeit|heure|fecha|hora"
 )
+_VARIABLE = re.compile(r"(variable|parameter|quantity|metric|measure|pollutant|element)(name)?")
 _REMARK = re.compile(r"(remark|note|comment)s?")
 _PLANES = (("x", "y", "z"), ("x", "y"), ("easting", "northing"))
 
@@ -47,6 +48,11 @@ def is_class(heading: str) -> bool:
 def is_time(heading: str) -> bool:
     """Say whether a column may tell when a row was measured."""
     return any(map(_TIME.fullmatch, words(heading))) or simplify(heading) in ("t", "ts")
+
+
+def is_variable(heading: str) -> bool:
+    """Say whether a column tells what a row's value measures."""
+    return bool(_VARIABLE.fullmatch(simplify(heading)))
 
 
 def is_remark(heading: str) -> bool:

@@ -2,12 +2,15 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import TypeVar
 
+from patchsample.errors import InputError
 from patchsample.files.spreadsheet import unguard
 
 UNKNOWN = -1
+Read = TypeVar("Read")
 
 
 def some(names: Sequence[str], most: int = 5) -> str:
@@ -24,17 +27,16 @@ def some(names: Sequence[str], most: int = 5) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
+class Unmatched(InputError):
+    """A table does not use these names for the nodes."""
+
+
 class NodeFinder:
-    """Finds nodes by name, even where a spreadsheet has turned 007 into 7.
+    """Finds nodes by name, even where a spreadsheet has turned 007 into 7."""
 
-    Each of `aliases` is another name for every node, such as a station's beside its number.
-    """
-
-    def __init__(self, names: list[str], aliases: Sequence[list[str]] = ()) -> None:
-        self.names, self._lists = names, [names, *aliases]
-        self._exact: dict[str, int] = {}
-        for known in reversed(self._lists):
-            self._exact.update(zip(known, range(len(names)), strict=True))
+    def __init__(self, names: list[str]) -> None:
+        self.names = names
+        self._exact = dict(zip(names, range(len(names)), strict=True))
 
     def exact(self, cell: str) -> int:
         """Return the node that has just this name, or UNKNOWN."""
@@ -47,20 +49,26 @@ class NodeFinder:
             return [node]
         return self._loose.get(_loosely(unguard(cell)), [])
 
-    def names_like(self, cells: list[str]) -> list[str]:
-        """Return the nodes' names, or their other names if those are what these cells hold."""
-        used = set(map(unguard, cells))
-        return max(self._lists, key=lambda known: len(self._lists) > 1 and len(used & set(known)))
-
     @cached_property
     def _loose(self) -> dict[str, list[int]]:
-        groups: dict[str, list[int]] = {}
-        for known in reversed(self._lists):
-            own = defaultdict(list)
-            for node, name in enumerate(known):
-                own[_loosely(name)].append(node)
-            groups |= own
+        groups = defaultdict(list)
+        for node, name in enumerate(self.names):
+            groups[_loosely(name)].append(node)
         return groups
+
+
+def with_names_that_fit(namings: list[list[str]], read: Callable[[NodeFinder], Read]) -> Read:
+    """Read a table by the first way of naming the nodes that it uses: by number, say, or by town.
+
+    They are never mixed, or an unknown station's number might be another's place in an index.
+    """
+    errors = []
+    for names in namings:
+        try:
+            return read(NodeFinder(names))
+        except Unmatched as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def _loosely(name: str) -> str:

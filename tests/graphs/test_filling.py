@@ -121,6 +121,32 @@ def test_other_names_for_a_node(fill):
     assert run.columns == {"town": ["Brest", "Dinard", "Vannes"], "v": [1, 2, 3]}
 
 
+def test_an_unknown_number_is_not_looked_up_in_an_index(fill):
+    points = "index,sensor,x,y\n0,10,0,0\n1,20,1,0\n2,30,2,0\n"
+    run = fill("sensor,v\n10,1\n1,99\n30,3\n", "--points", *EXACT, graph=points)
+    assert run.columns == {"sensor": [10, 20, 30], "v": [1, 2, 3]}
+
+
+def test_one_table_may_hold_both_the_points_and_their_measurements(cli):
+    Path("wells.csv").write_text("well,x,y,depth\nP,0,0,1\nQ,1,0,\nR,2,0,3\n")
+    run = cli("graph", "reconstruct", "wells.csv", "wells.csv", "--points", "-o", "-")
+    assert run.out.splitlines()[::2] == ["well,depth", "Q,2.0"]
+    Path("plants.csv").write_text("petal,sepal,species\n1,1,a\n1,2,\n9,8,b\n8,8,\n")
+    run = cli("graph", "reconstruct", "plants.csv", "plants.csv", "--points", "--labels", "-o", "-")
+    assert run.out == "node,species\n0,a\n1,a\n2,b\n3,b\n"
+
+
+def test_variables_in_one_column_stay_apart(fill):
+    rows = [
+        row.format(day)
+        for day in (1, 2)
+        for row in ("A,{},a,0", "E,{},a,4", "A,{},b,0", "E,{},b,40")
+    ]
+    columns = fill("\n".join(["node,day,parameter,value", *rows]), *EXACT).columns
+    assert columns["parameter"] == list("aaaaabbbbb") * 2
+    assert columns["value"][:10] == [0, 1, 2, 3, 4, 0, 10, 20, 30, 40]
+
+
 def test_lengths(fill):
     roads, samples = "here,there,distance_km\nA,B,2\nB,C,198\n", "node,v\nA,0\nC,100\n"
     assert "pass --distances" in fill(samples, graph=roads).err

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +24,19 @@ from patchsample.graphs.tables.numbers import BLANKS, is_number
 from patchsample.graphs.tables.text import Table, simplify
 from patchsample.runtime.progress import Progress
 
+_PRECEDENCE = {"node": -1, "index": 1, "unnamed0": 1}  # Among columns of names.
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table of points: its header's line and cells, the column of names, the headings used."""
+
+    path: Path
+    line: int
+    header: list[str]
+    names: int | None
+    used: set[str]
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -33,9 +47,10 @@ class Points:
     coordinates: np.ndarray
     positions: np.ndarray | None
     summary: str
+    source: Source
 
 
-def read_points(table: Table, wanted: str | None, progress: Progress) -> Points:
+def read_points(path: Path, table: Table, wanted: str | None, progress: Progress) -> Points:
     """Return the points in a table. `wanted` lists the columns to use, with commas between."""
     line, header = _find_header(table)
     cells = read_cells(table, line, len(header), header=header if line else (), progress=progress)
@@ -72,15 +87,21 @@ def read_points(table: Table, wanted: str | None, progress: Progress) -> Points:
     names, *aliases = [_column(cells, column) for column in named] or [
         list(map(str, np.flatnonzero(placed).tolist()))
     ]
-    naming = "numbered from 0"
-    if named:
-        naming = "named by " + (repr(header[named[0]]) if header[named[0]] else "their index")
-    summary = (
-        f"{len(names):,} points, {naming}, placed by {some([header[c] for c in sphere + flat], 4)}"
-        + " on the sphere" * bool(sphere)
-        + " (--columns chooses others)" * (not wanted)
+    used = [header[column] for column in sphere + flat]
+    summary = _summary(len(names), header[named[0]] if named else None, used, bool(sphere))
+    source = Source(path, line, header, named[0] if named else None, set(used))
+    hint = " (--columns chooses others)" * (not wanted)
+    return Points(names, aliases, values, positions, summary + hint, source)
+
+
+def _summary(count: int, naming: str | None, used: list[str], sphere: bool) -> str:
+    named = {None: "numbered from 0", "": "named by their index"}.get(
+        naming, f"named by {naming!r}"
     )
-    return Points(names, aliases, values, positions, summary)
+    columns = (
+        some(used, 6) if len(used) <= 6 else f"{len(used)} columns, {used[0]!r} to {used[-1]!r}"
+    )
+    return f"{count:,} points, {named}, placed by {columns}" + " on the sphere" * sphere
 
 
 def _find_header(table: Table) -> tuple[int, list[str]]:
@@ -155,13 +176,9 @@ def _name_columns(
     """Return the columns that tell the rows apart, the one that names the nodes first."""
     free = [column for column in range(len(header)) if column not in chosen]
     headed = [column for column in free if is_name(header[column])]
-    headed.sort(key=lambda column: simplify(header[column]) != "node")
+    headed.sort(key=lambda column: _PRECEDENCE.get(simplify(header[column]), 0))
     texts = [column for column in free if column not in numeric]
-    counted = (
-        [0] if 0 in free and (np.nan_to_num(cells.decimals(0), nan=0.5) % 1 == 0).all() else []
-    )
-    if counted and header[0] and not chosen:  # Whole numbers may be a feature, unless they count.
-        counted *= len(cells) > 2 and bool((np.diff(cells.decimals(0)) == 1).all())
+    counted = [0] if 0 in free and _starts_with_numbering(cells, header, bool(chosen)) else []
     # An index with no heading comes last, as pandas writes one before any table.
     first = counted if header[0] else []
     found, faults = [], []
@@ -176,6 +193,21 @@ def _name_columns(
         if simplify(header[column]) == "node" or (nearly and not found):
             raise InputError(fault)
     return found
+
+
+def _starts_with_numbering(cells: Cells, header: list[str], spare: bool) -> bool:
+    """Say whether the first column numbers the points. Unless `spare`, it may be a feature."""
+    first, last = cells.decimals(0), cells.decimals(len(header) - 1)
+    if not (np.isfinite(first) & (first == np.floor(first))).all():
+        return False
+    steps = np.diff(first)
+    rising = (len(cells) > 2 and (steps == 1).all()) or (len(cells) > 20 and (steps > 0).all())
+    # With no header to go by, it is enough that they are distinct, and unlike the other numbers.
+    others = np.r_[last, cells.decimals(min(1, len(header) - 1))]
+    unlike = (
+        header[0] == "1" and len(set(first)) == len(first) and (others > np.floor(others)).any()
+    )
+    return bool(spare or not header[0] or rising or unlike)
 
 
 def _fault_as_names(cells: Cells, column: int, heading: str) -> str | None:

@@ -9,8 +9,9 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.files import storage
+from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.headings import is_name, is_remark, is_time
-from patchsample.graphs.names import UNKNOWN, NodeFinder, some
+from patchsample.graphs.names import UNKNOWN, NodeFinder, Unmatched, some, with_names_that_fit
 from patchsample.graphs.tables.cells import Cells, read_cells
 from patchsample.graphs.tables.numbers import BLANKS, is_number
 from patchsample.graphs.tables.text import Row, Table, simplify
@@ -63,6 +64,8 @@ def find_header(table: Table, finder: NodeFinder) -> Header:
         below = [cells[0] for line, cells in rows if line > along.line]
         if is_time(along.cells[0]) or (below and all(map(DATE.match, below))):
             return along
+        if down.made_up and below and not any(map(finder.candidates, below)):
+            return along
         headed = not down.made_up and is_name(down.cells[down.nodes or 0])
         if len(along.cells) > 2 and not headed:
             raise InputError(
@@ -71,7 +74,7 @@ def find_header(table: Table, finder: NodeFinder) -> Header:
             )
     if header := down or along:
         return header
-    raise InputError(
+    raise Unmatched(
         f"line {rows[0][0]}: neither a column nor the header names the graph's nodes, which are "
         f"{some(finder.names, 3)}"
     )
@@ -157,7 +160,7 @@ def find_nodes(
     if strangers := sorted(np.flatnonzero(nodes == UNKNOWN), key=lines.__getitem__):
         listed = some([names[index] for index in strangers])
         if 2 * counts[strangers].sum() > counts.sum():
-            raise InputError(
+            raise Unmatched(
                 f"line {lines[strangers[0]]}: most names are not the graph's, such as {listed}; "
                 f"its nodes are {some(finder.names, 3)}"
             )
@@ -195,15 +198,19 @@ def time_columns(header: Header, cells: Cells, finder: NodeFinder) -> list[int]:
     return [column for column, heading in enumerate(header.cells) if is_key(column, heading)]
 
 
-def read_nodes(path: Path, finder: NodeFinder, *, measured: bool) -> tuple[np.ndarray, list[str]]:
+def read_nodes(path: Path, named: NamedGraph, *, measured: bool) -> tuple[np.ndarray, list[str]]:
     """Return the nodes that a file names, and notes. It is a list, or any table of measurements.
 
     If they are to be `measured`, those with only blanks beside them do not count.
     """
     with storage.naming(path):
-        table = Table(read_unpacked(path))
-        nodes = _listed(table, finder, measured)
-    return np.unique(nodes[nodes != UNKNOWN]), [f"{path}: {note}" for note in table.notes]
+        data = read_unpacked(path)
+
+        def read(finder: NodeFinder) -> tuple[np.ndarray, list[str]]:
+            nodes = _listed(table := Table(data), finder, measured)
+            return np.unique(nodes[nodes != UNKNOWN]), [f"{path}: {note}" for note in table.notes]
+
+        return with_names_that_fit([named.names, *named.aliases], read)
 
 
 def _listed(table: Table, finder: NodeFinder, measured: bool) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Read a table of measurements, in any of its three layouts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,8 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import unguard
 from patchsample.graphs import limits
-from patchsample.graphs.headings import is_time
+from patchsample.graphs.graphs import NamedGraph
+from patchsample.graphs.headings import is_time, is_variable
 from patchsample.graphs.measurements.layouts import Layout
 from patchsample.graphs.measurements.nodes import (
     DATE,
@@ -23,12 +24,12 @@ from patchsample.graphs.measurements.nodes import (
     time_columns,
 )
 from patchsample.graphs.measurements.values import Classes, Numbers
-from patchsample.graphs.names import UNKNOWN, NodeFinder, some
+from patchsample.graphs.names import UNKNOWN, NodeFinder, some, with_names_that_fit
 from patchsample.graphs.tables.cells import Cells
-from patchsample.graphs.tables.numbers import BLANKS
+from patchsample.graphs.tables.numbers import BLANKS, is_number
 from patchsample.graphs.tables.text import Table, simplify
 from patchsample.graphs.tables.unpacking import read_unpacked
-from patchsample.runtime.progress import Progress, silent
+from patchsample.runtime.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +48,51 @@ class Samples:
     notes: list[str]
 
 
-def read_samples(
-    path: Path, finder: NodeFinder, labels: bool = False, progress: Progress = silent
-) -> Samples:
-    """Return the measurements in a file, for a graph whose nodes `finder` knows."""
-    with storage.naming(path):
-        table = Table(read_unpacked(path))
-        header = find_header(table, finder)
-        cells, notes = header.body(table, progress), table.notes
-        if header.made_up:
-            notes.append(f"it has no header, so its columns were called {some(header.cells)}")
+def read_samples(path: Path, named: NamedGraph, labels: bool, progress: Progress) -> Samples:
+    """Return the measurements in a file, which may be the graph's own table of points."""
+
+    def read(finder: NodeFinder) -> Samples:
+        header, cells, notes = _header_and_body(Table(data), path, named, finder, progress)
         reader = Classes(notes) if labels else Numbers(notes)
         read = _with_nodes_across if header.nodes is None else _with_nodes_down
         nodes, probabilities, values, layout = read(header, cells, finder, reader, notes)
         if not (measured := ~np.isnan(values).all(axis=1)).any():
             raise InputError("there is no measurement below the header: every value is blank")
-    draw, notes = Draw(nodes[measured], probabilities[measured]), [f"{path}: {n}" for n in notes]
-    used = header.cells
-    if header.nodes is not None:
-        used = [cells.cell(row, header.nodes) for row in range(min(len(cells), 100))]
-    return Samples(draw, values[measured], layout, finder.names_like(used), reader.classes, notes)
+        draw, notes = (
+            Draw(nodes[measured], probabilities[measured]),
+            [f"{path}: {n}" for n in notes],
+        )
+        return Samples(draw, values[measured], layout, finder.names, reader.classes, notes)
+
+    with storage.naming(path):
+        data = read_unpacked(path)
+        return with_names_that_fit([named.names, *named.aliases], read)
+
+
+def _header_and_body(
+    table: Table, path: Path, named: NamedGraph, finder: NodeFinder, progress: Progress
+) -> tuple[Header, Cells, list[str]]:
+    """Columns that placed the points lose their headings, as they are no measurements."""
+    source = named.source
+    if source and storage.same_file(path, source.path):
+        header = Header(source.line, source.header, source.names, made_up=not source.line)
+        cells = header.body(table, progress)
+        if source.names is None:
+            header, cells = Header(header.line, [NODE, *header.cells], 0), cells.numbered()
+        table.notes.clear()  # They were given for the graph.
+    else:
+        header = find_header(table, finder)
+        cells = header.body(table, progress)
+        if header.made_up:
+            table.notes.append(f"it has no header, so its columns were called {some(header.cells)}")
+    if source and header.nodes is not None:
+        headings = [
+            "" if heading in source.used and column != header.nodes else heading
+            for column, heading in enumerate(header.cells)
+        ]
+        if sum(simplify(heading) not in ("", PROBABILITY) for heading in headings) > 1:
+            header = replace(header, cells=headings)
+    return header, cells, table.notes
 
 
 _Read = tuple[np.ndarray, np.ndarray, np.ndarray, Layout]
@@ -82,6 +108,9 @@ def _with_nodes_across(
     keys = time_columns(header, cells, finder)
     columns = [column for column in range(len(header.cells)) if column not in keys]
     nodes = nodes_of_columns(header, columns, finder, notes)
+    first = header.cells[0]
+    if 0 in keys and first and not is_time(first) and is_number(cells.cell(0, 0)):
+        notes.append(f"{first!r} is no node, so its column was taken to name the rows")
     known = [column for column, node in zip(columns, nodes, strict=True) if node != UNKNOWN]
     nodes = nodes[nodes != UNKNOWN]
     values = np.array([reader.read(cells, column, header.cells[column]) for column in known])
@@ -143,7 +172,8 @@ def _times(
     """Return the columns that tell the time, and each row's time, numbered as they first come.
 
     There are none unless nodes come again at other times, and share those. Otherwise a date is
-    only a remark on when each was visited, and a number is a measurement.
+    only a remark on when each was visited, and a number is a measurement. A column that says which
+    variable a row holds sets rows apart as a time does.
     """
     none: tuple[list[int], np.ndarray] = [], np.zeros(len(cells), np.intp)
     which, (keys, time) = _dense(nodes), none
@@ -152,7 +182,9 @@ def _times(
         return none
     for column, heading in headings.items():
         dated = DATE.match(cells.cell(0, column))
-        if len(keys) + 1 == len(headings) or not (dated or is_time(heading)):
+        if len(keys) + 1 == len(headings) or not (
+            dated or is_time(heading) or is_variable(heading)
+        ):
             continue
         finer = _dense(time * len(cells) + cells.texts(column).codes)
         # A measurement such as "hours of sun" differs between nodes, where a time is shared.

@@ -55,6 +55,14 @@ class Cells:
         """Return some of the rows."""
         return Cells(self.data, self.bounds[rows], self.lines[rows], self.delimiter)
 
+    def numbered(self) -> "Cells":
+        """Return the cells after a new first column, which counts the rows from 0."""
+        numbers = list(map(str, range(len(self))))
+        edges = len(self.data) + np.cumsum([0, *map(len, numbers)])
+        first = np.c_[edges[:-1], edges[1:]].astype(np.uint32)[:, None]
+        bounds = np.concatenate([first, self.bounds], axis=1)
+        return Cells(self.data + "".join(numbers).encode(), bounds, self.lines, self.delimiter)
+
     def empty(self, column: int) -> np.ndarray:
         """Return, for each row, whether it has nothing in this column."""
         return self.bounds[:, column, 0] == self.bounds[:, column, 1]
