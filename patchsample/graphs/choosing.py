@@ -15,8 +15,9 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import as_cells, csv_lines
 from patchsample.graphs.graphs import GraphFile, read_graph
+from patchsample.graphs.measurements.header import NODE, PROBABILITY
 from patchsample.graphs.measurements.layouts import spell_numbers
-from patchsample.graphs.measurements.nodes import NODE, PROBABILITY, read_nodes
+from patchsample.graphs.measurements.nodes import read_nodes
 from patchsample.graphs.output import Output
 from patchsample.pipeline.experiment import mixture
 from patchsample.runtime.stages import Stages

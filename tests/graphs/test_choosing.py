@@ -43,9 +43,10 @@ def test_the_default_is_select_given_what_is_measured_and_excluded(have, choose)
     assert nodes == ps.select(graph, 6, have=[3, 11], exclude=excluded).nodes.tolist()
 
 
-def test_a_list_of_names_with_spaces(cli):
+@pytest.mark.parametrize("end", ["\n", ",\n"])
+def test_a_list_of_names_with_spaces(end, cli):
     Path("g.csv").write_text("Le Mans,La Baule\nLa Baule,St Malo\n")
-    Path("no.txt").write_text("La Baule\nSt Malo\n")
+    Path("no.txt").write_text(f"La Baule{end}St Malo{end}")
     run = cli("graph", "sample", "g.csv", "--samples", 2, "--exclude", "no.txt")
     assert [row["node"] for row in read_csv("nodes.csv")] == ["Le Mans"]
     assert "only 1 nodes can be chosen" in run.err

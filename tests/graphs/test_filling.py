@@ -71,6 +71,8 @@ def test_each_layout_with_gaps_matches_a_direct_solve(layout, fill):
         "node,visited,v\nA,2024-01-01,1\nE,2024-01-02,5\n",
         "node,probability,v\nA,0.2,1\nE,,5\n",
         "A 1\nE 5\n",
+        "station,v\n,°C\nA,1\nE,5\n",
+        "node,probability,day,v\nA,.2,Mon,1\nA,.2,,\nE,.2,Mon,5\nE,.2,,\n",
     ],
 )
 def test_nodes_are_found_by_their_names(samples, fill):
@@ -145,6 +147,22 @@ def test_variables_in_one_column_stay_apart(fill):
     columns = fill("\n".join(["node,day,parameter,value", *rows]), *EXACT).columns
     assert columns["parameter"] == list("aaaaabbbbb") * 2
     assert columns["value"][:10] == [0, 1, 2, 3, 4, 0, 10, 20, 30, 40]
+
+
+def test_a_sorted_table_may_start_with_many_rows_of_a_stranger(fill):
+    rows = (f"{name},{hour},{v}\n" for name, v in ("Z9", "A1", "E5") for hour in range(300))
+    assert fill("where,hour,v\n" + "".join(rows), *EXACT).columns["v"] == [1, 2, 3, 4, 5] * 300
+
+
+def test_a_row_of_strangers_and_small_numbers_is_no_header(fill):
+    run = fill("place,a,b\nP,4.5,1\nQ,2,3\n", graph="0,1\n1,7\n", status=1)
+    assert "neither a column nor the header" in run.err
+
+
+def test_the_numbers_of_the_rows_are_not_taken_for_nodes(fill):
+    run = fill("id,station,v\n1,3,30\n2,1,10\n", *EXACT, graph="1,2\n2,3\n")
+    assert (run.columns["station"], run.columns["v"]) == ([1, 2, 3], [10, 20, 30])
+    assert "if 'id' does" in run.err
 
 
 def test_lengths(fill):

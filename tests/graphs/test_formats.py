@@ -80,6 +80,7 @@ FILES = {
     "adjacency with a corner": lambda: FRAME.to_csv(index_label="town", sep=";", decimal=","),
     "adjacency as R writes it": lambda: FRAME.to_csv(index_label=False, sep=" "),
     "adjacency with a header alone": lambda: FRAME.to_csv(index=False),
+    "adjacency in another case": FRAME.rename(columns=str.lower).to_csv,
     "adjacency in another order": FRAME.iloc[::-1].to_csv,
     "adjacency with blanks": FRAME.replace(0, np.nan).to_csv,
     "adjacency in one triangle": pd.DataFrame(np.tril(WEIGHTS), NAMES, NAMES).to_csv,
@@ -249,6 +250,7 @@ REFUSED = {
     "line 3: the weight is '1.5kg'": lambda: MARKET + "real general\n2 2 1\n1 2 1.5kg\n",
     "2 entries are announced, but 1": lambda: MARKET + "real general\n2 2 2\n1 2 1\n",
     "line 4: .* 2, but 1 on line 3": lambda: MARKET + "real symmetric\n2 2 2\n1 2 1\n2 1 2\n",
+    "line 3: .*the row 'b2' needs": FRAME.rename(index={"B": "b2"}).to_csv,
     "a row for each of its 5": FRAME[:4].to_csv,
 }
 

@@ -69,6 +69,7 @@ TABLES = {
     "numbered columns": (pd.DataFrame(FEATURES.to_numpy()).to_csv(), NUMBERS),
     "a class": (FEATURES.assign(target=np.arange(30) % 3, group="a").to_csv(), NUMBERS),
     "a few readings": (FEATURES.assign(reading=pd.Series([5.0, 6.0])).to_csv(), NUMBERS),
+    "units": (FEATURES.to_csv().replace("\n", "\n,m,°C,[kg]\n", 1), NUMBERS),
     "a title": ("Survey\n\n" + FEATURES.set_axis(NAMES).to_csv(sep=";", decimal=","), NAMES),
     "x, y, z": (FEATURES.set_axis([*"xyz"], axis=1).assign(age=range(30)).to_csv(), NUMBERS),
 }

@@ -6,6 +6,7 @@ from patchsample.errors import InputError
 from patchsample.graphs.edges import Edges, in_order
 from patchsample.graphs.formats.edge_list import named_ends
 from patchsample.graphs.headings import is_length
+from patchsample.graphs.names import NodeFinder, some
 from patchsample.graphs.tables.cells import Cells, read_cells
 from patchsample.graphs.tables.numbers import BLANKS, is_number
 from patchsample.graphs.tables.text import Table
@@ -20,30 +21,45 @@ def read_adjacency(table: Table, distances: bool) -> Edges | None:
         return None
     if start + 1 < len(rows) and rows[start + 1][1][0] == "":
         start += 1  # Below a title.
-    (line, top), below = rows[start], [cells for _, cells in rows[start + 1 :]]
-    if named_ends(top) and not {row[0] for row in below} <= set(top):
+    if len(rows) - start < 3:
         return None
-    if len(below) < 2 or not all(_is_entry(cell) for row in below[:5] for cell in row[1:]):
-        return None
-
-    side = {row[0] for row in below}
+    top, side = rows[start][1], [cells[0] for _, cells in rows[start + 1 :]]
     names = top[1:] if len(top) == widest else top  # R leaves out the corner.
-    distinct = len(side) == len(below) and len(set(names)) == len(names)
-    # With a number in the corner, three rows of edges could fit by chance.
-    if distinct and side <= set(names) and not (names != top and is_number(top[0])):
-        cells = read_cells(table, line, len(names) + 1)
-        sources = [cells.cell(row, 0) for row in range(len(cells))]
-        if sorted(sources) != sorted(names):
-            if len(names) < 3:
-                return None
-            raise InputError(
-                f"line {line}: an adjacency table needs a row for each of its {len(names):,} "
-                "columns, with the same name"
-            )
-        return _edges(table, cells, names, sources, 1, distances)
-
-    if not all(_is_entry(row[0]) for row in below):
+    finder = NodeFinder(names)
+    found = {node for name in side for node in finder.candidates(name)}
+    # With a number in the corner, or few columns, some rows of edges could fit by chance.
+    fits = len(found) == len(side) == len(names) or (len(names) > 2 and len(found) > len(side) / 2)
+    labelled = fits and len(set(names)) == len(names) and not (names != top and is_number(top[0]))
+    below = [cell for _, cells in rows[start + 1 : start + 6] for cell in cells[1:]]
+    if labelled and 2 * sum(map(_is_entry, below)) > len(below):
+        return _labelled(table, rows[start][0], finder, distances)
+    if named_ends(top) or not all(map(_is_entry, side + below)):
         return None
+    return _bare(table, rows[start][0], top, widest, distances)
+
+
+def _labelled(table: Table, line: int, finder: NodeFinder, distances: bool) -> Edges:
+    names, sources = finder.names, {}
+    cells = read_cells(table, line, len(names) + 1)
+    for row in range(len(cells)):
+        nodes = finder.candidates(name := cells.cell(row, 0))
+        if len(nodes) != 1 or nodes[0] in sources:
+            raise InputError(
+                f"line {cells.lines[row]}: in an adjacency table, the row {name!r} needs a column "
+                "of its own, with the same name"
+            )
+        sources[nodes[0]] = name
+    if missing := [name for node, name in enumerate(names) if node not in sources]:
+        raise InputError(
+            f"line {line}: an adjacency table needs a row for each of its {len(names):,} columns, "
+            f"and has none for {some(missing)}"
+        )
+    names = [sources[node] for node in range(len(names))]
+    return _edges(table, cells, names, list(sources.values()), 1, distances)
+
+
+def _bare(table: Table, line: int, top: list[str], widest: int, distances: bool) -> Edges | None:
+    """Read a square of numbers, with or without names above it."""
     headed = not all(map(_is_entry, top)) or top == list(map(str, range(len(top))))
     cells = read_cells(table, line - 1, widest)
     if headed := headed and len(cells) == widest + 1 > 4 and len(set(top)) == widest:

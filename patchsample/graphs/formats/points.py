@@ -52,6 +52,7 @@ class Points:
 
 def read_points(path: Path, table: Table, wanted: str | None, progress: Progress) -> Points:
     """Return the points in a table. `wanted` lists the columns to use, with commas between."""
+    table.drop_units()
     line, header = _find_header(table)
     cells = read_cells(table, line, len(header), header=header if line else (), progress=progress)
     if not len(cells):
@@ -87,6 +88,8 @@ def read_points(path: Path, table: Table, wanted: str | None, progress: Progress
     names, *aliases = [_column(cells, column) for column in named] or [
         list(map(str, np.flatnonzero(placed).tolist()))
     ]
+    if simplify(names[-1]) in ("total", "sum", "mean", "average"):
+        table.notes.append(f"the last row, {names[-1]!r}, was read as a point")
     used = [header[column] for column in sphere + flat]
     summary = _summary(len(names), header[named[0]] if named else None, used, bool(sphere))
     source = Source(path, line, header, named[0] if named else None, set(used))

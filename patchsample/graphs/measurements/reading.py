@@ -12,13 +12,9 @@ from patchsample.files.spreadsheet import unguard
 from patchsample.graphs import limits
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.headings import is_time, is_variable
+from patchsample.graphs.measurements.header import DATE, NODE, PROBABILITY, Header, find_header
 from patchsample.graphs.measurements.layouts import Layout
 from patchsample.graphs.measurements.nodes import (
-    DATE,
-    NODE,
-    PROBABILITY,
-    Header,
-    find_header,
     nodes_of_columns,
     nodes_of_rows,
     time_columns,
@@ -76,6 +72,7 @@ def _header_and_body(
     source = named.source
     if source and storage.same_file(path, source.path):
         header = Header(source.line, source.header, source.names, made_up=not source.line)
+        table.drop_units()
         cells = header.body(table, progress)
         if source.names is None:
             header, cells = Header(header.line, [NODE, *header.cells], 0), cells.numbered()
@@ -139,9 +136,12 @@ def _with_nodes_down(
         raise InputError("there is no sample below the header")
     nodes = nodes_of_rows(cells, header.nodes, finder, notes)
     cells, nodes = cells.only(nodes != UNKNOWN), nodes[nodes != UNKNOWN]
-    keys, time = _times(cells, headings, nodes)
+    filled = ~np.all([cells.empty(column) for column in headings], axis=0)
+    keys, time = _times(cells.only(filled), headings, nodes[filled], PROBABILITY in roles)
+    if keys:
+        cells, nodes = cells.only(filled), nodes[filled]
     measured = reader.measured(cells, {c: h for c, h in headings.items() if c not in keys})
-    _check_size(finder, len(measured) * (int(time.max()) + 1))
+    _check_size(finder, len(measured) * (int(time.max(initial=0)) + 1))
     values = np.column_stack([reader.read(cells, column, headings[column]) for column in measured])
 
     probabilities = np.full(len(nodes), 1 / len(finder.names))
@@ -167,7 +167,7 @@ def _check_size(finder: NodeFinder, columns: int) -> None:
 
 
 def _times(
-    cells: Cells, headings: dict[int, str], nodes: np.ndarray
+    cells: Cells, headings: dict[int, str], nodes: np.ndarray, drawn: bool
 ) -> tuple[list[int], np.ndarray]:
     """Return the columns that tell the time, and each row's time, numbered as they first come.
 
@@ -177,7 +177,7 @@ def _times(
     """
     none: tuple[list[int], np.ndarray] = [], np.zeros(len(cells), np.intp)
     which, (keys, time) = _dense(nodes), none
-    distinct = which.max() + 1
+    distinct = which.max(initial=-1) + 1
     if distinct == len(cells):
         return none
     for column, heading in headings.items():
@@ -193,7 +193,8 @@ def _times(
         if shared and (needed or finer.max() == time.max()):
             keys, time = [*keys, column], finer
     visits = np.bincount(np.unique(which * len(cells) + time) // len(cells))
-    if 4 * np.count_nonzero(visits > 1) < distinct:
+    # In a table of `drawn` nodes, some come again by chance.
+    if np.count_nonzero(visits > 1) < (0.75 if drawn else 0.25) * distinct:
         return none
     for column in keys:
         if (empty := cells.empty(column)).any():

@@ -1,5 +1,7 @@
 """Read the cells of measurements: as numbers, or as classes that are given numbers."""
 
+import unicodedata
+
 import numpy as np
 
 from patchsample.errors import InputError
@@ -85,6 +87,7 @@ class Classes:
             return np.nan
         # pandas writes 3 as 3.0 in a column that has gaps.
         key = text.removesuffix(".0") if text.removesuffix(".0").lstrip("-").isdecimal() else text
+        key = " ".join(unicodedata.normalize("NFC", key).split())
         if key not in self._places:
             self._places[key] = len(self.classes)
             self.classes.append(text)

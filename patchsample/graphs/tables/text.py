@@ -6,12 +6,14 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice
 
 from patchsample.errors import InputError
 from patchsample.graphs import limits
 from patchsample.graphs.tables.excel import WORKBOOK, sheet_as_csv
+from patchsample.graphs.tables.numbers import is_number
 from patchsample.graphs.tables.unpacking import ZIP, members
 
 Row = tuple[int, list[str]]
@@ -32,6 +34,10 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"(?:[^\s,;|]+\s+){2}\d+(?:,\d+)?\s*")
 _PADDING = " \t\xa0\ufeff\u200b\x1a"
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_UNIT = re.compile(
+    r"|-|%|\[.*\]|\(.*\)|[°º] ?[CFNE]?|deg\w*|UTC|K|"
+    r"[kcm]?m|[kmµ]?g|h?Pa|pp[mb]|s|[\wµ]{1,3}/\w{1,3}"
+)
 _SAMPLE_LINES = 200
 
 
@@ -43,6 +49,7 @@ class Table:
 
     def __init__(self, data: bytes, delimiter: str | None = None) -> None:
         self.notes: list[str] = []
+        self._units_line = 0
         if WORKBOOK in members(data):
             (data, self.notes), delimiter = sheet_as_csv(data), ","
         elif data.startswith(ZIP):
@@ -67,6 +74,37 @@ class Table:
     def head(self) -> list[Row]:
         """The first rows, from which to judge what the table is."""
         return list(islice(self.rows(), _SAMPLE_LINES))
+
+    def spread(self) -> list[Row]:
+        """Return the first rows, then some from all through, numbered as if they came next.
+
+        A table that is sorted may hold one node alone in its head.
+        """
+        if len(self.head) < _SAMPLE_LINES:
+            return self.head
+        places = range(0, len(self.data), len(self.data) // _SAMPLE_LINES + 1)
+        starts = sorted({self.data.find(b"\n", at) + 1 for at in places} - {0})[1:]
+        found = filter(None, (_LINE.match(self.data, start) for start in starts))
+        lines = [line[0].decode() for line in found]
+        rows, (last, _) = self.head[:30], self.head[29]
+        with suppress(csv.Error):  # A line may lie within a quoted cell.
+            later = (next(_split([line], self.delimiter)) for line in _sample(lines))
+            return rows + list(enumerate(filter(None, later), last + 1))
+        return self.head
+
+    def drop_units(self) -> None:
+        """Leave out a row of units, like `,°C,mm`, between the header and the numbers."""
+        for (_, above), (line, cells), (_, below) in zip(
+            self.head, self.head[1:5], self.head[2:], strict=False
+        ):
+            units = all(map(_UNIT.fullmatch, cells)) and (
+                cells[0] == "UTC" or not cells[0].isalpha()
+            )
+            if units and len(above) >= len(cells) and any(map(is_number, below)):
+                self.notes.append(f"line {line} was taken as a row of units, and left out")
+                self._units_line = line
+                del self.head
+                return
 
     def first_row(self, after: int) -> tuple[int, int]:
         """Return the place in `data`, and the number, of the next line that is no comment."""
@@ -98,6 +136,8 @@ class Table:
             ) from None
 
     def _is_comment(self, number: int, line: str) -> bool:
+        if number == self._units_line:
+            return True
         mark = _COMMENT.match(line)
         if mark and mark[1] is None and self._width > 1:
             cells = next(_split([line], self.delimiter))
