@@ -1,9 +1,11 @@
 """Find nodes by their names, and list names in a message."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import count
 from typing import TypeVar
 
 from patchsample.errors import InputError
@@ -40,21 +42,25 @@ class NodeFinder:
 
     def exact(self, cell: str) -> int:
         """Return the node that has just this name, or UNKNOWN."""
-        node = self._exact.get(unguard(cell), UNKNOWN)
-        return node if node != UNKNOWN else self._exact.get(cell, UNKNOWN)
+        node = self._exact.get(cell, UNKNOWN)
+        return self._exact.get(unguard(cell), node) if cell[:1] == "'" else node
 
     def candidates(self, cell: str) -> list[int]:
         """Return the node with this name, or else all that it may stand for."""
         if (node := self.exact(cell)) != UNKNOWN:
             return [node]
-        return self._loose.get(_loosely(unguard(cell)), [])
+        key, (single, shared) = _loosely([unguard(cell)])[0], self._loose
+        return shared.get(key) or ([single[key]] if key in single else [])
 
     @cached_property
-    def _loose(self) -> dict[str, list[int]]:
-        groups = defaultdict(list)
-        for node, name in enumerate(self.names):
-            groups[_loosely(name)].append(node)
-        return groups
+    def _loose(self) -> tuple[dict[str, int], dict[str, list[int]]]:
+        """A node for each loose spelling, and all the nodes for one that several share."""
+        keys, shared = _loosely(self.names), defaultdict(list)
+        single = self._exact if keys == self.names else dict(zip(keys, count(), strict=False))
+        if len(single) < len(keys):
+            for node, key in enumerate(keys):
+                shared[key].append(node)
+        return single, shared
 
 
 def with_names_that_fit(namings: list[list[str]], read: Callable[[NodeFinder], Read]) -> Read:
@@ -71,7 +77,8 @@ def with_names_that_fit(namings: list[list[str]], read: Callable[[NodeFinder], R
     raise errors[0]
 
 
-def _loosely(name: str) -> str:
-    if name.removesuffix(".0").isdecimal():
-        return name.removesuffix(".0").lstrip("0") or "0"
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+def _loosely(names: list[str]) -> list[str]:
+    """Return names without case, odd spaces, or the zeros that pad a whole number."""
+    text = unicodedata.normalize("NFC", "\0".join(["", *names, ""])).casefold()
+    text = re.sub(r"\0(\d+)\.0(?=\0)", "\0\\1", " ".join(text.split()))
+    return re.sub(r"\x000+(?=\d+\0)", "\0", text).split("\0")[1:-1]

@@ -18,6 +18,7 @@ from patchsample.graphs.plots.placing import place_nodes
 from patchsample.report.plotting import new_figure
 
 _EDGES = 60_000  # More would only darken the page.
+_DOTS = 200_000  # More would only cover each other.
 _NAMED = 40
 _PANELS = 4
 # A user's $ is no formula, and the same input gives the same file.
@@ -42,11 +43,9 @@ class _Canvas:
         inches = 8 if panels == 1 else 5.5
         self.figure: Figure = new_figure(across * (inches + 1.3), down * (inches * shape + 0.9))
         self.panels = [self.figure.add_subplot(down, across, i + 1) for i in range(panels)]
-        self.dot = float(np.clip(900 * inches**2 * shape / n, 0.4, 110))
+        self.dot = float(np.clip(900 * inches**2 * shape / min(n, _DOTS), 0.4, 110))
         edges = sparse.triu(named.graph.weights).tocoo()
-        shown = np.random.default_rng(0).permutation(edges.nnz)[:_EDGES]
-        if edges.nnz > 10 * _EDGES:
-            shown = shown[:0]
+        shown = _shuffled(np.arange(edges.nnz if edges.nnz < 10 * _EDGES else 0))[:_EDGES]
         segments = self.xy[np.c_[edges.row[shown], edges.col[shown]]]
         faint = float(np.clip(15 / np.sqrt(len(shown) + 1), 0.06, 0.6))
         for axes in self.panels:
@@ -58,7 +57,7 @@ class _Canvas:
             axes.set_aspect("equal", "datalim")
             axes.set_axis_off()
 
-    def scatter(self, axes: Axes, nodes: np.ndarray | slice, **style: Any) -> PathCollection:
+    def scatter(self, axes: Axes, nodes: np.ndarray, **style: Any) -> PathCollection:
         points = self.xy[nodes]
         return axes.scatter(*points.T, rasterized=len(points) > 5000, **style)
 
@@ -89,7 +88,7 @@ def plot_choice(
     canvas, chosen = _Canvas(named, 1), np.unique(chosen)
     (axes,), size = canvas.panels, canvas.mark(len(chosen) + len(measured))
     others = np.setdiff1d(np.arange(len(named.names)), np.r_[chosen, measured, excluded])
-    canvas.scatter(axes, others, s=0.5 * canvas.dot, color="#8fa3b5", linewidths=0)
+    canvas.scatter(axes, _shuffled(others), s=0.5 * canvas.dot, color="#8fa3b5", linewidths=0)
     legend = []
     for nodes, label, marker, colour, area in (
         (excluded, "excluded", "X", "0.15", 0.7 * canvas.dot),
@@ -113,7 +112,7 @@ def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, kind: s
     spread = np.unique(np.linspace(0, len(filled) - 1, _PANELS).round().astype(int))
     columns = filled[spread] if quantities == 1 else filled[:_PANELS]
     canvas = _Canvas(named, len(columns))
-    order = np.random.default_rng(0).permutation(len(signal))  # So that no class hides another.
+    order = _shuffled(np.arange(len(signal)))
     for axes, column in zip(canvas.panels, columns, strict=True):
         values = signal[:, column]
         measured = np.unique(samples.draw.nodes[~np.isnan(samples.values[:, column])])
@@ -134,6 +133,11 @@ def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, kind: s
     part = f"{len(columns)} of {signal.shape[1]:,} results. " * (len(columns) < signal.shape[1])
     canvas.figure.supxlabel(f"{part}Measured nodes are ringed in black.", size=10)
     return canvas.save(kind)
+
+
+def _shuffled(nodes: np.ndarray) -> np.ndarray:
+    """Return as many nodes as can be seen, in an order in which no class hides another."""
+    return np.random.default_rng(0).permutation(nodes)[:_DOTS]
 
 
 def _colour_classes(axes: Axes, codes: np.ndarray, classes: list[str]) -> np.ndarray:
