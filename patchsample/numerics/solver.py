@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from patchsample.numerics import kernels
 from patchsample.numerics.multilevel import Level
@@ -15,6 +16,7 @@ Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _MAX_RESTARTS = 4
 _BRISK_ITERATIONS, _MAX_DOUBT = 32, 100
+_LEAST_STEPS, _PATIENCE = 3, 300
 
 
 @dataclass(frozen=True)
@@ -71,11 +73,86 @@ def conjugate_gradients(
             coarse, energy, error = advance(step)
             momentum = _ratio(energy, previous)
             iterations += 1
-            progress(
-                np.clip(np.log(first / max(error, tolerance)) / np.log(first / tolerance), 0, 1)
-            )
+            progress(_share_done(first, error, tolerance))
     progress(1)
     return Outcome(error, iterations)
+
+
+def flexible_gradients(
+    multiply: Callable[[np.ndarray], np.ndarray],
+    precondition: Callable[[np.ndarray], np.ndarray],
+    target: np.ndarray,
+    x: np.ndarray,
+    tolerance: float,
+    max_iterations: int,
+    progress: Progress,
+) -> Outcome:
+    """Improve x, in place, until Ax = target, with an M⁻¹ that is costly and need not be exact.
+
+    The error is (M⁻¹A)⁻¹M⁻¹r. So the test is on M⁻¹r, over the least eigenvalue of M⁻¹A that the
+    steps have revealed, if that is below 1. It gives up once the error has long failed to halve.
+    """
+    iterations, least = 0, np.ones(x.shape[1])
+    first, best, best_at = 0.0, np.inf, 0
+
+    def estimate(correction: np.ndarray) -> float:
+        return float(np.max(np.sqrt(_inner(correction, correction) / len(x)) / least))
+
+    def exhausted() -> bool:
+        return iterations >= min(max_iterations, best_at + _PATIENCE)
+
+    for restarts in range(_MAX_RESTARTS + 1):
+        residual = target - multiply(x)
+        direction = precondition(residual)
+        energy, error = _inner(residual, direction), estimate(direction)
+        first = first or error
+        if (restarts and not error > tolerance) or exhausted() or restarts == _MAX_RESTARTS:
+            break
+        steps: list[np.ndarray] = []
+        momenta: list[np.ndarray] = []
+        while (len(steps) < _LEAST_STEPS or error > tolerance / 2) and not exhausted():
+            image = multiply(direction)
+            curvature = _inner(direction, image)
+            steps.append(_quotient(energy, curvature))
+            x += steps[-1] * direction
+            residual -= steps[-1] * image
+            correction = precondition(residual)
+            previous, energy = energy, _inner(residual, correction)
+            momenta.append(_quotient(energy, previous))
+            direction = correction - _quotient(_inner(correction, image), curvature) * direction
+            least = np.minimum(least, _least_eigenvalues(np.array(steps), np.array(momenta)))
+            error, iterations = estimate(correction), iterations + 1
+            if error < best / 2:
+                best, best_at = error, iterations
+            progress(_share_done(first, best, tolerance))
+    progress(1)
+    return Outcome(error, iterations)
+
+
+def _least_eigenvalues(steps: np.ndarray, momenta: np.ndarray) -> np.ndarray:
+    """Return, for each column, the least eigenvalue of the Lanczos matrix that its steps make."""
+    least = np.ones(steps.shape[1])
+    for column, (alpha, beta) in enumerate(zip(steps.T, momenta.T, strict=True)):
+        # A column stops making steps once it is solved to the last digit.
+        if count := int(np.cumprod((alpha > 0) & (beta >= 0)).sum()):
+            alpha, beta = alpha[:count], beta[: count - 1]
+            diagonal, beside = 1 / alpha + np.r_[0, beta / alpha[:-1]], np.sqrt(beta) / alpha[:-1]
+            least[column] = linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 0))[0]
+    return least.clip(1e-16)
+
+
+def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->j", a, b)
+
+
+def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-250)
+
+
+def _share_done(first: float, error: float, tolerance: float) -> float:
+    if not first > tolerance:
+        return 1.0
+    return float(np.clip(np.log(first / max(error, tolerance)) / np.log(first / tolerance), 0, 1))
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -15,9 +15,10 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from patchsample.numerics.laplacian import Laplacian
-from patchsample.numerics.multilevel import Level, jacobi, multilevel
+from patchsample.numerics.multilevel import multilevel
 from patchsample.numerics.operator import Operator, column_blocks, new_block
-from patchsample.numerics.solver import Outcome, Product, conjugate_gradients
+from patchsample.numerics.powers import polynomial_preconditioner
+from patchsample.numerics.solver import Outcome, Product, conjugate_gradients, flexible_gradients
 from patchsample.runtime.parallel import serial_blas, thread_map
 from patchsample.runtime.progress import Progress, parts
 
@@ -57,6 +58,8 @@ def solve_directly(
                 multiply(new_block(len(z), float, solution[order, columns]), image)
                 residual[order, columns] -= image[:, : columns.stop - columns.start]
     z[:] = solution
+    if error < before:  # The corrections still to come form a geometric series.
+        error /= max(1 - error / before, 1e-3)
     return Outcome(error, 0)
 
 
@@ -93,40 +96,30 @@ def solve_iteratively(
 ) -> Outcome:
     """Run conjugate gradients on `z`: t on the nodes with weight, a first guess on the others."""
     order, position = laplacian.order, np.argsort(laplacian.order)
-    if g.degree() <= 1:
-        multiply, preconditioner, pull, unit = _first_degree(laplacian, weight, g, tolerance)
-        strictness = 1.0
-    else:
-        multiply, preconditioner, pull, unit = _higher_degree(laplacian, weight, g)
-        strictness = 1e-4  # Jacobi's M⁻¹r understates the error by about the condition number.
-    dtype = preconditioner.scale.dtype
-    pull, unit = pull.astype(dtype)[:, None], unit.astype(dtype)[:, None]
+    prepare = _first_degree if g.degree() <= 1 else _higher_degree
     blocks = column_blocks(z.shape[1])
 
     def solve(task: tuple[slice, Progress]) -> Outcome:
         columns, report = task
-        x = new_block(len(z), dtype, z[:, columns].take(order, axis=0))
-        x /= unit
-        limits = (tolerance * strictness, max_iterations)
-        outcome = conjugate_gradients(multiply, preconditioner, pull * x, x, *limits, report)
-        x *= unit
+        x, outcome = improve(z[:, columns].take(order, axis=0), report)
         z[:, columns] = x.take(position, axis=0)[:, : columns.stop - columns.start]
         return outcome
 
     with serial_blas():
+        improve = prepare(laplacian, weight, g, tolerance, max_iterations)
         tasks = zip(blocks, parts(progress, len(blocks)), strict=True)
         outcomes = thread_map(solve, tasks, _BLOCKS_AT_ONCE)
     worst = float(np.max([outcome.error for outcome in outcomes]))
-    return Outcome(worst / strictness, max(outcome.iterations for outcome in outcomes))
+    return Outcome(worst, max(outcome.iterations for outcome in outcomes))
 
 
-_System = tuple[Product, Level, np.ndarray, np.ndarray]
-"""A, M⁻¹, and the s and v with which A·(z/v) = s·(t/v), all in the Laplacian's fast order."""
+_Method = Callable[[np.ndarray, Progress], tuple[np.ndarray, Outcome]]
+"""Solves for up to a block of columns of z, in the Laplacian's fast order."""
 
 
 def _first_degree(
-    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float
-) -> _System:
+    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
+) -> _Method:
     """With z = v·u, either Laplacian becomes the combinatorial one, and g(0) joins the diagonal."""
     weights, null = laplacian.ordered_weights, laplacian.null_vector[laplacian.order]
     heaviest = weights.data.max(initial=0) or 1.0
@@ -144,18 +137,44 @@ def _first_degree(
     data = np.divide(weights.data, heaviest, out=np.empty(weights.nnz, dtype))
     scaled = sparse.csr_array((data, weights.indices, weights.indptr), weights.shape)
     operator = Operator(scaled, excess.astype(dtype))
-    unit = null / np.sqrt(np.mean(null**2))
-    return lambda x, out: operator.apply(x, out)[0], multilevel(operator), pull, unit
+    preconditioner, pull = multilevel(operator), pull.astype(dtype)[:, None]
+    unit = (null / np.sqrt(np.mean(null**2))).astype(dtype)[:, None]
+
+    def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
+        return operator.apply(x, out)[0]
+
+    def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
+        x = new_block(len(z), dtype, z)
+        del z
+        x /= unit
+        outcome = conjugate_gradients(
+            multiply, preconditioner, pull * x, x, tolerance, max_iterations, progress
+        )
+        x *= unit
+        return x, outcome
+
+    return improve
 
 
-def _higher_degree(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> _System:
+def _higher_degree(
+    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
+) -> _Method:
     """Powers of L multiply the condition number, so this is always in float64."""
-    pull, degrees = (
-        weight[laplacian.order],
-        (laplacian.degrees / laplacian.null_vector**2)[laplacian.order],
-    )
-    preconditioner = jacobi(pull + np.maximum(g(degrees), 1e-200))
-    return _polynomial_product(laplacian, weight, g), preconditioner, pull, np.ones(len(pull))
+    product, pull = _polynomial_product(laplacian, weight, g), weight[laplacian.order, None]
+    precondition = polynomial_preconditioner(laplacian, weight, g)
+
+    def multiply(x: np.ndarray) -> np.ndarray:
+        image = new_block(len(x), float)
+        product(new_block(len(x), float, x), image)
+        return image[:, : x.shape[1]]
+
+    def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
+        x = z.astype(float)
+        return x, flexible_gradients(
+            multiply, precondition, pull * x, x, tolerance, max_iterations, progress
+        )
+
+    return improve
 
 
 def _polynomial_product(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> Product:

@@ -8,18 +8,20 @@ from scipy import sparse
 
 import patchsample as ps
 from patchsample.core import decoders
-from patchsample.numerics import multilevel
+from patchsample.numerics import multilevel, powers
 from tests.helpers import dense_laplacian, direct_solve, random_graph
 
 
-@pytest.fixture(params=["direct", "iterative"])
+@pytest.fixture(params=["direct", "iterative", "unfactorised"])
 def accuracy(request, monkeypatch):
-    """Runs a test on both solvers, and gives the error that each is allowed."""
+    """Runs a test on each solver, and gives the error that each is allowed."""
     if request.param == "direct":
         return 1e-8
     monkeypatch.setattr(decoders, "_DIRECT_NODES", 0)
     monkeypatch.setattr(decoders, "DENSE_NODES", 0)
     monkeypatch.setattr(multilevel, "_TOP_NODES", 8)
+    if request.param == "unfactorised":
+        monkeypatch.setattr(powers, "factorise", lambda *_: None)
     return 3e-3
 
 

@@ -1,0 +1,79 @@
+import networkx
+import numpy as np
+import pytest
+from numpy.polynomial import Polynomial
+from scipy import fft
+
+import patchsample as ps
+from patchsample.core import decoders
+from patchsample.numerics import powers
+from tests.helpers import direct_solve
+
+
+def problem(graph, m, channels=2):
+    rng = np.random.default_rng(0)
+    draw = ps.Draw(rng.permutation(graph.n_nodes)[:m], np.full(m, 1 / graph.n_nodes))
+    return graph, draw, rng.standard_normal((m, channels))
+
+
+def distance(a, b):
+    return np.sqrt(np.mean((a - b) ** 2))
+
+
+def test_the_fourth_power_on_a_grid_matches_a_sparse_lu():
+    arguments = problem(ps.Graph(networkx.grid_2d_graph(95, 95)), 200)
+    solution = ps.solve(*arguments, power=4)
+    assert solution.converged and solution.iterations < 10
+    assert distance(solution.signal, direct_solve(*arguments, power=4)) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("source", "power"),
+    [(networkx.grid_2d_graph(30, 30), 2), (networkx.barabasi_albert_graph(500, 3, seed=0), 4)],
+)
+@pytest.mark.parametrize("fill", [0, 40], ids=["iterated", "factorised"])
+def test_first_degree_factors_converge_within_their_stated_error(source, power, fill, monkeypatch):
+    monkeypatch.setattr(decoders, "DENSE_NODES", 0)
+    monkeypatch.setattr(powers, "_polynomial_of", lambda *_: None)
+    monkeypatch.setattr(powers, "_FILL_PER_ENTRY", fill)
+    arguments = problem(ps.Graph(source), 15)
+    solution = ps.solve(*arguments, power=power)
+    assert solution.converged and solution.iterations < 100
+    assert distance(solution.signal, direct_solve(*arguments, power=power)) < 3 * solution.error
+    assert not ps.solve(*arguments, power=power, max_iterations=2).converged
+
+
+def test_the_square_of_a_star_is_never_formed():
+    square, small = Polynomial([1, 2, 1]), ps.Graph(networkx.star_graph(9)).laplacian_matrix()
+    expected = np.linalg.matrix_power(small.toarray() + np.eye(10), 2)
+    np.testing.assert_array_equal(powers._polynomial_of(small, square, 100).toarray(), expected)
+
+    # L² would have 2.5 billion entries.
+    graph, draw, y = problem(ps.Graph(networkx.star_graph(50_000)), 10, 1)
+    solution = ps.solve(graph, draw, y, power=2)
+    assert solution.converged
+    np.testing.assert_allclose(np.median(solution.signal), y.mean(), atol=1e-3)
+
+
+def on_a_path(n, nodes, y, power):
+    """The minimiser as a sum of Green's functions, from the path's eigenvectors: the cosines."""
+    m, gaps = len(nodes), (2 * np.sin(np.pi * np.arange(1, n) / (2 * n))) ** 2
+    spikes = fft.dct(np.arange(n)[:, None] == nodes, axis=0, norm="ortho")
+    green = fft.idct(spikes * np.r_[0, (gaps[0] / gaps) ** power][:, None], axis=0, norm="ortho")
+    kernel = green[nodes] + gaps[0] ** power / n * np.eye(m)
+    system = np.block([[kernel, np.ones((m, 1))], [np.ones(m), 0]])
+    *amounts, constant = np.linalg.solve(system, np.r_[y, 0])
+    return green @ amounts + constant
+
+
+@pytest.mark.parametrize("n", [1000, 8000, 9000])
+@pytest.mark.parametrize("power", [2, 3, 4, 8])
+def test_beyond_the_reach_of_float64_no_wrong_result_is_called_converged(n, power):
+    nodes, y = np.array([0.1, 0.3, 0.7, 0.8]) * n, np.array([1.0, -1, 1, -1])
+    draw = ps.Draw(nodes.astype(int), [1 / n] * 4)
+    solution = ps.solve(ps.Graph(networkx.path_graph(n)), draw, y, power=power, tolerance=1e-2)
+    assert solution.converged or power > 2
+    assert (
+        not solution.converged
+        or distance(solution.signal, on_a_path(n, draw.nodes, y, power)) < 0.03
+    )
