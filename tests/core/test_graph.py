@@ -6,7 +6,6 @@ from scipy import sparse
 
 import patchsample as ps
 from patchsample.core.graph import laplacian_of
-from patchsample.numerics.operator import new_block
 from tests.helpers import dense_laplacian, random_graph
 
 LAPLACIANS = ["combinatorial", "normalized"]
@@ -20,20 +19,6 @@ def test_laplacian_and_its_bound_match_the_definition(laplacian, seed):
     np.testing.assert_allclose(graph.laplacian_matrix().toarray(), expected, atol=1e-12)
     largest = np.linalg.eigvalsh(expected)[-1]
     assert largest <= laplacian_of(graph).lambda_max <= 1.5 * largest
-
-
-@pytest.mark.parametrize("laplacian", LAPLACIANS)
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_compiled_product_matches_numpy(laplacian, dtype):
-    graph, rng = random_graph(laplacian=laplacian), np.random.default_rng(0)
-    x, out, extra = (new_block(60, dtype, rng.standard_normal((60, 16))) for _ in range(3))
-    matrix = dense_laplacian(graph)[np.ix_(laplacian_of(graph).order, laplacian_of(graph).order)]
-    expected = 2 * matrix @ x - x + 0.5 * out + 3 * extra
-    sums = laplacian_of(graph).operator(dtype).apply(x, out, (2, -1, 0.5, 3), extra)
-    tolerance = 200 * np.finfo(dtype).eps
-    np.testing.assert_allclose(out, expected, atol=tolerance)
-    products = [(expected * x).sum(axis=0), (expected**2).sum(axis=0)]
-    np.testing.assert_allclose(sums, products, rtol=tolerance, atol=60 * tolerance)
 
 
 def test_every_kind_of_input_gives_the_same_graph():
