@@ -1,7 +1,16 @@
 """Find the nearest neighbours of points, by whichever search suits their number and type."""
 
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numba
 import numpy as np
 
+from patchsample.errors import InputError
 from patchsample.numerics import descent
 from patchsample.runtime.parallel import over_rows, serial_blas, thread_count
 from patchsample.runtime.progress import Progress, silent
@@ -124,14 +133,47 @@ def _tree_search(points: np.ndarray, k: int) -> Neighbors:
 
 
 def _pynndescent_search(points: np.ndarray, k: int, rng: np.random.Generator) -> Neighbors:
-    from pynndescent import NNDescent
-
-    index = NNDescent(points, n_neighbors=k + 1, random_state=int(rng.integers(2**31)))
+    seed = int(rng.integers(2**31))
+    try:
+        index = _index(points, k + 1, seed)
+    except RuntimeError as error:
+        if "cannot cache" not in str(error):
+            raise
+        with _scratch_cache():
+            index = _index(points, k + 1, seed)
     nearest, squared = _without_self(*index.neighbor_graph)
     unfinished = np.flatnonzero((nearest < 0).any(axis=1))  # It marks "none found" with −1.
     if len(unfinished):
         nearest[unfinished], squared[unfinished] = _exhaustive_search(points, k, unfinished)
     return nearest, squared
+
+
+def _index(points: np.ndarray, k: int, seed: int) -> Any:
+    from pynndescent import NNDescent
+
+    return NNDescent(points, n_neighbors=k, random_state=seed)
+
+
+@contextmanager
+def _scratch_cache() -> Iterator[None]:
+    """Lend numba a folder, as pynndescent does not load unless it can cache what it compiles."""
+    for name in [name for name in sys.modules if name.partition(".")[0] == "pynndescent"]:
+        del sys.modules[name]
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _scratch_folder().name
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+@cache  # Kept until the process ends, since functions compile on their first call.
+def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    try:
+        return tempfile.TemporaryDirectory(prefix="patchsample-")
+    except OSError:
+        raise InputError(
+            "pynndescent needs a folder that it can write to: name one in NUMBA_CACHE_DIR"
+        ) from None
 
 
 def _without_self(nearest: np.ndarray, distances: np.ndarray) -> Neighbors:

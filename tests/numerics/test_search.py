@@ -1,3 +1,5 @@
+import os
+import subprocess
 import sys
 import types
 
@@ -68,3 +70,52 @@ def test_large_float_input_goes_through_pynndescent(monkeypatch):
     approximate = ps.knn_graph(points).weights
     assert "pynndescent" in sys.modules
     assert (exact * approximate).nnz > 0.97 * exact.nnz
+
+
+@pytest.mark.parametrize("n", [1, 2, 6, 7, 8, 300])
+@pytest.mark.parametrize("copies", [1, 3])
+def test_pynndescent_searches_bytes_and_few_points_when_asked(n, copies, monkeypatch):
+    points = np.random.default_rng(0).integers(0, 256, (n, 12), np.uint8).repeat(copies, axis=0)
+    exact, index, calls = ps.knn_graph(points, 5).weights, search._index, []
+    monkeypatch.setattr(search, "_index", lambda *given: calls.append(1) or index(*given))
+    found = ps.knn_graph(points, 5, search="pynndescent").weights
+    assert len(calls) == (n > 6)
+    assert (exact * found).nnz >= 0.9 * exact.nnz
+
+
+# Like pynndescent, which would take a minute to compile, it asks for a cache as it loads.
+STAND_IN = """
+import numba, numpy
+
+@numba.njit(cache=True)
+def following(i):
+    return (i + 1) % 5
+
+class NNDescent:
+    def __init__(self, points, **options):
+        self.neighbor_graph = numpy.array([[i, following(i)] for i in range(5)]), numpy.ones((5, 2))
+"""
+SEARCH = """
+import numpy
+from patchsample.numerics.search import nearest_neighbors
+rng = numpy.random.default_rng(0)
+print(nearest_neighbors(numpy.eye(5), 1, rng, pynndescent=True)[0].ravel())
+"""
+
+
+def test_pynndescent_loads_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "pynndescent.py").write_text(STAND_IN)
+    (tmp_path / "scratch").mkdir()
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # No folder can be made where a file is, even by root.
+    environment = os.environ | {"TMPDIR": str(tmp_path / "scratch")}
+    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+
+    def run(code):
+        options = {"cwd": tmp_path, "env": environment, "capture_output": True, "text": True}
+        return subprocess.run([sys.executable, "-c", code], **options)
+
+    assert "cannot cache" in run("import pynndescent").stderr
+    done = run(SEARCH)
+    assert (done.stdout, done.stderr) == ("[1 2 3 4 0]\n", "")
+    assert not any((tmp_path / "scratch").iterdir())
