@@ -1,4 +1,4 @@
-"""The paper's algorithms beside PyGSP and SciPy, on the graph of a photo."""
+"""The paper's algorithms beside PyGSP and SciPy, on a photo's graph and on made ones."""
 
 import warnings
 from functools import cache
@@ -7,7 +7,7 @@ from unittest import mock
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import cg
+from scipy.sparse.linalg import cg, splu
 
 import patchsample as ps
 from benchmarks.measure import show, show_ratio, spread, timed
@@ -89,6 +89,59 @@ def decoder(photo: Path, repeats: int) -> None:
         theirs.append(scale * timed(lambda: list(map(solve, columns, needed))))
     show_ratio(f"decoder, {patches.shape[1]} columns: SciPy's cg / ours", theirs, ours)
     show("", f"SciPy is timed on {len(columns)} columns and scaled; it takes {needed} iterations")
+
+
+def scattered(n: int) -> tuple[ps.Graph, np.ndarray]:
+    """Return the graph of n points in a square, and 16 smooth signals on it."""
+    rng = np.random.default_rng(0)
+    points = rng.random((n, 2))
+    waves = np.cos(points @ rng.normal(0, 15, (2, 16)) + rng.uniform(0, 2 * np.pi, 16))
+    return ps.knn_graph(points, 10, scale="local"), waves
+
+
+def uniform(graph: ps.Graph, m: int) -> ps.Draw:
+    return ps.sample(np.full(graph.n_nodes, 1 / graph.n_nodes), m, replace=False, rng=0)
+
+
+def select(photo: Path, repeats: int) -> None:
+    ps.select(scattered(5000)[0], 10)  # Load the kernels.
+    graph, signals = scattered(1_000_000)
+    draws = {"uniform": uniform(graph, 1000), "select": ps.select(graph, 1000)}
+    chosen, y = draws["select"], signals[draws["select"].nodes]
+    choosing, decoding = [], []
+    for _ in range(repeats):
+        choosing.append(timed(lambda: ps.select(graph, 1000)))
+        decoding.append(timed(lambda: ps.reconstruct(graph, chosen, y)))
+    show_ratio("select 1,000 of a million / decoding 16 columns", choosing, decoding)
+    for name, draw in draws.items():
+        error = ps.reconstruct(graph, draw, signals[draw.nodes]) - signals
+        show(f"  RMS error from {name}", f"{np.sqrt(np.mean(error**2)):.3f}")
+
+
+def powers(photo: Path, repeats: int) -> None:
+    import networkx
+
+    def run(what: str, graph: ps.Graph, m: int, power: int, runs: int) -> np.ndarray:
+        draw, found = uniform(graph, m), []
+        seconds = [
+            timed(lambda: found.append(ps.solve(graph, draw, y[:m], power=power)))
+            for _ in range(runs)
+        ]
+        outcome = f"converged {found[0].converged} in {found[0].iterations} iterations"
+        show(f"{what}, {m:,} samples", f"{spread(seconds, ' s')}, {outcome}")
+        return found[0].signal
+
+    y = np.random.default_rng(0).standard_normal(2000)
+    grid = ps.Graph(networkx.grid_2d_graph(150, 150))
+    ours, draw = run("L⁴, 150×150 grid", grid, 500, 4, repeats), uniform(grid, 500)
+    weight = np.bincount(draw.nodes, 1 / draw.probabilities, grid.n_nodes)
+    matrix = sparse.linalg.matrix_power(grid.laplacian_matrix(), 4) + sparse.diags_array(weight)
+    target = weight * np.bincount(draw.nodes, y[:500], grid.n_nodes)
+    gap = ours - splu(sparse.csc_array(matrix)).solve(target)
+    show("  relative distance from SciPy's LU", f"{np.linalg.norm(gap) / np.linalg.norm(ours):.1e}")
+    social = ps.Graph(networkx.barabasi_albert_graph(25_000, 3, seed=0))
+    run("L², power-law graph of 25,000 nodes", social, 500, 2, repeats)
+    run("L², a million 2-D points (one run)", scattered(1_000_000)[0], 2000, 2, 1)
 
 
 def product(photo: Path, repeats: int) -> None:
