@@ -72,8 +72,12 @@ def reconstruct(
 
     Parameters
     ----------
+    graph : Graph
+        The graph that the signals live on.
+    draw : Draw
+        The sampled nodes, with their probabilities.
     y : array of shape (m,) or (m, channels)
-        The values at `draw.nodes`. The result is float32 if that type holds them, else float64.
+        The values at `draw.nodes`.
     gamma : float
         γ. Raise it with the noise.
     power : int
@@ -83,8 +87,18 @@ def reconstruct(
     nan_policy : "raise" or "omit"
         With "omit", a NaN or masked entry of y is a gap: that column does without that sample.
         A column of nothing but gaps stays NaN, with a warning.
-    tolerance, max_iterations
-        For conjugate gradients. Small graphs are solved directly, to full precision.
+    tolerance : float
+        The error at which an iterative solve stops, relative to the spread of the samples. Small
+        graphs are solved directly, to full precision.
+    max_iterations : int
+        Where an iterative solve gives up.
+    progress : function
+        Called with the share of the work done.
+
+    Returns
+    -------
+    array of shape (n,) or (n, channels)
+        In float32 if that type holds y, else in float64.
 
     Examples
     --------
@@ -153,7 +167,17 @@ def solve(
 ) -> Solution:
     """Solve (MᵀP_Ω⁻¹M + γ·g(L))z = MᵀP_Ω⁻¹y, like `reconstruct`, and say how that went.
 
-    `start` is a first guess at z, such as the solution for a similar draw.
+    Parameters
+    ----------
+    graph, draw, y, gamma, power, g, nan_policy, tolerance, max_iterations, progress
+        As for `reconstruct`.
+    start : array of the result's shape, optional
+        A first guess at z, such as the solution for a similar draw.
+
+    Returns
+    -------
+    Solution
+        The signal, and what `reconstruct` would warn of.
     """
     laplacian = laplacian_of(graph)
     n = graph.n_nodes
@@ -311,6 +335,22 @@ def standard_decoder(graph: Graph, k: int, draw: Draw, y: ArrayLike) -> np.ndarr
 
     It is exact without noise, but computes k eigenvectors. If the samples do not determine the
     band, it warns.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    draw : Draw
+        The sampled nodes, with their probabilities.
+    y : array of shape (m,) or (m, channels)
+        The values at `draw.nodes`.
+
+    Returns
+    -------
+    array of shape (n,) or (n, channels)
+        The signal z.
     """
     basis = band(graph, k).basis
     draw = as_draw(draw, graph.n_nodes)

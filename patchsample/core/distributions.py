@@ -44,6 +44,18 @@ def optimal_distribution(graph: Graph, k: int) -> np.ndarray:
 
     This computes k eigenvectors. For a large graph, use `estimate_distribution`.
 
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+
+    Returns
+    -------
+    array of shape (n,)
+        The probability of each node.
+
     Examples
     --------
     >>> optimal_distribution(Graph([[0, 1, 0], [1, 0, 1], [0, 1, 0]]), 2).round(3)
@@ -71,6 +83,10 @@ def estimate_distribution(
 
     Parameters
     ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
     signals : int, optional
         How many random signals to filter. By default 2·ln n, rounded up.
     order : int, optional
@@ -81,6 +97,15 @@ def estimate_distribution(
         Repeat the algorithm, and average p̃ and λₖ.
     precision : float
         The relative width of the interval at which the dichotomy may stop.
+    rng : int, Generator or None
+        Seeds the random signals.
+    progress : function
+        Called with the share of the work done.
+
+    Returns
+    -------
+    Estimate
+        p̃ and λₖ, with the order and the number of signals that were used.
 
     Examples
     --------

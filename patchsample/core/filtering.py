@@ -23,10 +23,20 @@ def filter_signal(
 
     Parameters
     ----------
+    graph : Graph
+        The graph that the signals live on.
     signal : array of shape (n,) or (n, channels)
+        A value, or a row of values, for each node.
     h : function, NumPy polynomial, or coefficients from the constant term up
         A polynomial is applied exactly. Any other function is replaced by the polynomial of
         degree `order` that interpolates it at the Chebyshev points of the spectrum.
+    order : int
+        The degree that stands in for an h that is no polynomial.
+
+    Returns
+    -------
+    array of the shape of `signal`
+        The filtered signal, in float64.
 
     Examples
     --------

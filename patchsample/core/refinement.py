@@ -35,6 +35,30 @@ def refine(
     where the reconstruction so far stands to gain most. Unlike a random draw, the result suits
     this signal only, and the paper's theorems do not cover it. All nodes get probability 1/n.
 
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    signal : array of shape (n,) or (n, channels)
+        A value, or a row of values, for each node.
+    m : int
+        How many nodes to choose.
+    p : array of shape (n,), optional
+        The distribution of the first nodes.
+    rounds : int
+        In how many steps the others are added. Each costs one solve.
+    gamma, power
+        Those that `reconstruct` will be given.
+    rng : int, Generator or None
+        Seeds the first nodes.
+    progress : function
+        Called with the share of the work done.
+
+    Returns
+    -------
+    Draw
+        m distinct nodes, in rising order.
+
     Examples
     --------
     >>> path = Graph(np.eye(50, k=1) + np.eye(50, k=-1))

@@ -48,12 +48,23 @@ def sample(
 
     Parameters
     ----------
+    p : array of shape (n,)
+        The probability of each node. It must sum to 1.
+    m : int
+        How many nodes to draw.
     replace : bool
         True gives the paper's independent draws. False gives m distinct nodes: node i is among
         them with probability m·pᵢ, and what exceeds 1 is shared out among the others.
     order : permutation of the nodes, optional
         Without replacement, spread the draw evenly along this order: every stretch of it gets its
         expected number of nodes, rounded up or down.
+    rng : int, Generator or None
+        Seeds the draw.
+
+    Returns
+    -------
+    Draw
+        The nodes, with the probabilities by which the decoders weigh them.
 
     Examples
     --------

@@ -36,7 +36,20 @@ class ErrorBounds:
 
 
 def local_coherence(graph: Graph, k: int) -> np.ndarray:
-    """Return ‖Uₖᵀδᵢ‖ for each node i: how much of a k-bandlimited signal can sit on it."""
+    """Return ‖Uₖᵀδᵢ‖ for each node i: how much of a k-bandlimited signal can sit on it.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+
+    Returns
+    -------
+    array of shape (n,)
+        Values from 0 to 1, whose squares sum to k.
+    """
     return np.linalg.norm(band(graph, k).basis, axis=1)
 
 
@@ -45,6 +58,20 @@ def weighted_coherence(graph: Graph, k: int, p: ArrayLike) -> float:
 
     The samples needed grow as ν², which is k for p* and more for any other p. It is infinite if
     p is 0 on a node that bandlimited signals reach.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    p : array of shape (n,)
+        The sampling distribution.
+
+    Returns
+    -------
+    float
+        ν, which is at least √k.
 
     Examples
     --------
@@ -64,6 +91,22 @@ def sample_bound(coherence: float, k: int, *, delta: float = 0.5, epsilon: float
 
     That many independent draws have both RIP constants under δ, with probability 1 − ε or more.
 
+    Parameters
+    ----------
+    coherence : float
+        ν, as from `weighted_coherence`.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    delta : float
+        δ, between 0 and 1: the largest RIP constant to allow.
+    epsilon : float
+        ε, between 0 and 1: the chance of failure to allow.
+
+    Returns
+    -------
+    int
+        The number of draws, m.
+
     Examples
     --------
     >>> sample_bound(np.sqrt(10), 10, delta=0.5, epsilon=0.05)
@@ -78,6 +121,20 @@ def rip_constants(graph: Graph, k: int, draw: Draw) -> RipConstants:
     """Return the lower and upper RIP constants of a draw.
 
     The samples determine every k-bandlimited signal exactly when the lower one is under 1.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    draw : Draw
+        The sampled nodes, with their probabilities.
+
+    Returns
+    -------
+    RipConstants
+        The pair (`lower`, `upper`).
     """
     basis = band(graph, k).basis
     draw = as_draw(draw, graph.n_nodes)
@@ -87,13 +144,43 @@ def rip_constants(graph: Graph, k: int, draw: Draw) -> RipConstants:
 
 
 def random_bandlimited(graph: Graph, k: int, *, rng: Seed = None) -> np.ndarray:
-    """Return a signal drawn uniformly from the k-bandlimited ones of norm 1."""
+    """Return a signal drawn uniformly from the k-bandlimited ones of norm 1.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    rng : int, Generator or None
+        Seeds the signal.
+
+    Returns
+    -------
+    array of shape (n,)
+        Its value at each node.
+    """
     signal = band(graph, k).basis @ np.random.default_rng(rng).standard_normal(k)
     return signal / np.linalg.norm(signal)
 
 
 def split_signal(graph: Graph, k: int, signal: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Return α = UₖUₖᵀx and β = x − α: the parts of a signal inside and outside the band."""
+    """Return α = UₖUₖᵀx and β = x − α: the parts of a signal inside and outside the band.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    signal : array of shape (n,) or (n, channels)
+        A value, or a row of values, for each node.
+
+    Returns
+    -------
+    alpha, beta : arrays of the shape of `signal`
+        They are orthogonal, and sum to the signal.
+    """
     basis = band(graph, k).basis
     signal = as_signal(signal, graph.n_nodes, "signal")
     alpha = basis @ (basis.T @ signal)
@@ -107,6 +194,24 @@ def standard_error_bound(
 
     This is theorem 3.1. δ is by default the lower RIP constant of this very draw, so the bound
     is certain rather than probable. It is infinite if the draw does not determine the band.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    draw : Draw
+        The sampled nodes, with their probabilities.
+    noise : array of shape (m,) or (m, channels)
+        What was added to the values at `draw.nodes`.
+    delta : float, optional
+        δ, between 0 and 1, in place of the draw's own lower RIP constant.
+
+    Returns
+    -------
+    float
+        An upper bound on ‖x* − x‖.
     """
     gain = _least_gain(graph, k, draw, delta)
     size = _weighted_norm(draw, noise)
@@ -129,6 +234,28 @@ def efficient_error_bounds(
 
     They hold for every k-bandlimited signal of norm `signal_norm`, measured with this `noise`.
     δ is as in `standard_error_bound`, and M_max is the exact ‖MP^(−1/2)‖.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the signals live on.
+    k : int
+        The bandlimit: the band is spanned by the first k eigenvectors of L.
+    draw : Draw
+        The sampled nodes, with their probabilities.
+    noise : array of shape (m,) or (m, channels), optional
+        What was added to the values at `draw.nodes`. By default, nothing.
+    signal_norm : float
+        ‖x‖.
+    gamma, power, g
+        Those that `reconstruct` is given.
+    delta : float, optional
+        δ, between 0 and 1, in place of the draw's own lower RIP constant.
+
+    Returns
+    -------
+    ErrorBounds
+        The bounds inside the band (`alpha`) and outside it (`beta`), and their `total`.
     """
     gain = _least_gain(graph, k, draw, delta)
     gamma, signal_norm = as_positive(gamma, "gamma"), as_positive(signal_norm, "signal_norm")
