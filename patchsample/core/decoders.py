@@ -14,10 +14,8 @@ from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import DENSE_NODES, band
 from patchsample.errors import ConvergenceWarning, InputError, UndersampledWarning
-from patchsample.numerics.kernels import WIDTH
-from patchsample.numerics.ordering import principal_axes
+from patchsample.numerics.frame import Frame
 from patchsample.numerics.systems import solve_directly, solve_iteratively
-from patchsample.runtime.parallel import over_rows, serial_blas
 from patchsample.runtime.progress import Progress, parts, silent
 
 _DIRECT_NODES = 3000
@@ -258,7 +256,7 @@ def _solve(
 
     direct = n <= (_DIRECT_NODES if penalty.degree() <= 1 else DENSE_NODES)
     keeps_constants = graph.laplacian == "combinatorial" and penalty(0) == 0
-    frame = _Frame.fit(values, mean if keeps_constants else 0 * mean, rotate=not direct)
+    frame = Frame.fit(values, mean if keeps_constants else 0 * mean, rotate=not direct)
     dtype = np.result_type(y.dtype, np.float32)
     z = np.zeros((n, values.shape[1]), float if direct else dtype)
     if start is not None:
@@ -284,50 +282,6 @@ def _solve(
     signal = z.astype(dtype, copy=False).reshape((n, *y.shape[1:]))
     converged = outcome.error <= tolerance
     return Solution(signal, converged, outcome.error, outcome.iterations, np.flatnonzero(stranded))
-
-
-@dataclass(frozen=True, eq=False)
-class _Frame:
-    """Coordinates for the channels, in which one tolerance suits them all.
-
-    The decoder is linear, so it commutes with any mixing of channels. Along their principal axes
-    most hold little energy, and reach the tolerance in a few iterations.
-    """
-
-    centre: np.ndarray
-    spread: np.ndarray
-    axes: np.ndarray | None
-
-    @classmethod
-    def fit(cls, values: np.ndarray, centre: np.ndarray, rotate: bool) -> "_Frame":
-        centred = values - centre
-        spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(values))
-        spread[spread == 0] = 1
-        centred /= spread
-        rotate = rotate and WIDTH < values.shape[1] <= 1024
-        return cls(centre, spread, principal_axes(centred) if rotate else None)
-
-    def enter(self, z: np.ndarray) -> None:
-        z -= self.centre.astype(z.dtype)
-        z /= self.spread.astype(z.dtype)
-        if self.axes is not None:
-            _rotate(z, self.axes)
-
-    def leave(self, z: np.ndarray) -> None:
-        if self.axes is not None:
-            _rotate(z, self.axes.T)
-        z *= self.spread.astype(z.dtype)
-        z += self.centre.astype(z.dtype)
-
-
-def _rotate(z: np.ndarray, matrix: np.ndarray) -> None:
-    matrix = np.ascontiguousarray(matrix, z.dtype)
-
-    def rotate(start: int, stop: int) -> None:
-        z[start:stop] = z[start:stop] @ matrix
-
-    with serial_blas():
-        over_rows(rotate, len(z), rows=2048)
 
 
 def standard_decoder(graph: Graph, k: int, draw: Draw, y: ArrayLike) -> np.ndarray:
