@@ -16,7 +16,7 @@ Solver = Callable[[np.ndarray], np.ndarray]
 """Returns A⁻¹b, for b of shape (n, columns)."""
 
 MAX_ENTRIES = 50_000_000  # Of the matrix. SuperLU's 32-bit sizes overflow soon after.
-_MAX_OPERATIONS = 3e11
+_PRODUCTS_PER_ENTRY = 1000  # Of the allowed fill. A dense core takes more, and is slow to make.
 _QUICK_TO_ORDER = 2_000_000
 
 
@@ -32,7 +32,7 @@ def factorise(matrix: sparse.csr_array, max_fill: float) -> Solver | None:
     edges = sparse.csr_array(edges + edges.T)
     order = _dissection(edges)
     fill, operations = cholesky_cost(edges[order][:, order], max_fill)
-    if fill > max_fill or operations > _MAX_OPERATIONS:
+    if fill > max_fill or operations > _PRODUCTS_PER_ENTRY * max_fill:
         return None
 
     scale, position = 1 / np.sqrt(matrix.diagonal()[order, None]), np.argsort(order)

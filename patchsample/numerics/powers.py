@@ -5,9 +5,10 @@ factorised where the fill allows it. Elsewhere it is split into factors of the f
 
     S + γLᵖ ≈ γ(L + T)ᵖ, with γTᵖ = S
 
-Each is solved by its own factorisation, which is far sparser, or failing that by multilevel
-conjugate gradients. For p = 2 this is at most twice the matrix, and leaves about as many large
-eigenvalues as there are samples. For higher powers they spread widely, most of all on meshes.
+Each is solved by multilevel conjugate gradients or, where they are slow and the fill allows it, by
+its own factorisation, which is far sparser. For p = 2 the product is at most twice the matrix, and
+leaves about as many large eigenvalues as there are samples. For higher powers they spread widely,
+most of all on meshes.
 """
 
 import numpy as np
@@ -25,7 +26,7 @@ _MAX_FILL = 150_000_000  # About 3 GB.
 _SQUARE_FILL = 20_000_000  # Beyond this, L² is solved sooner by its factors.
 _FILL_PER_ENTRY = 40  # And beyond this, L + T is solved sooner by iterating.
 _PRODUCTS_AT_ONCE = 10_000_000
-_INNER_ITERATIONS = 1000
+_QUICK_ITERATIONS, _INNER_ITERATIONS = 20, 1000
 
 
 def polynomial_preconditioner(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> Solver:
@@ -70,12 +71,13 @@ def _by_factors(
     terms = [(pull / c) ** (1 / k) for k, c in enumerate(bound.coef) if k and c]
     hold, distinct = np.min(terms, axis=0), np.unique(shifts)
     max_fill = min(_FILL_PER_ENTRY * base.nnz, _MAX_FILL / len(distinct))
-    tolerance = max(10.0 ** -(2 * g.degree() + 1), 1e-10)
-    solvers = {
-        shift: factorise(base + sparse.diags_array(hold + shift), max_fill)
-        or _iterative_solver(laplacian, hold + shift, tolerance)
-        for shift in distinct
-    }
+    # The sparser the samples, the more the product magnifies an error in one factor.
+    tolerance = max((1e-2 * np.mean(pull > 0)) ** (g.degree() / 2), 1e-10)
+    solvers = {}
+    for shift in distinct:
+        iterate, quick = _iterative_solver(laplacian, hold + shift, tolerance)
+        factors = None if quick else factorise(base + sparse.diags_array(hold + shift), max_fill)
+        solvers[shift] = factors or iterate
 
     # Above the second degree, the product holds a sampled node too loosely. So its part there is
     # damped, and the node gets a step of its own.
@@ -96,8 +98,13 @@ def _by_factors(
     return solve
 
 
-def _iterative_solver(laplacian: Laplacian, diagonal: np.ndarray, tolerance: float) -> Solver:
-    """Solve (L + diagonal)x = b to a relative tolerance, as (D − W + v²·diagonal)(x/v) = v·b."""
+def _iterative_solver(
+    laplacian: Laplacian, diagonal: np.ndarray, tolerance: float
+) -> tuple[Solver, bool]:
+    """Return a solver of L + diagonal to a relative tolerance, and whether a trial was quick.
+
+    For the Laplacian's null vector v, that system is (D − W + v²·diagonal)(x/v) = v·b.
+    """
     null = laplacian.null_vector[:, None]
     unit = laplacian.weights.data.max(initial=0) or 1.0
     operator = Operator(laplacian.weights / unit, diagonal * laplacian.null_vector**2 / unit)
@@ -106,13 +113,14 @@ def _iterative_solver(laplacian: Laplacian, diagonal: np.ndarray, tolerance: flo
     def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
         return operator.apply(x, out)[0]
 
-    def solve(b: np.ndarray) -> np.ndarray:
+    def solve(b: np.ndarray, iterations: int) -> tuple[np.ndarray, float]:
         target, x = new_block(len(b), float, null * b / unit), new_block(len(b), float)
         levels.combine(np.zeros_like(x[0]), target, levels.coarse_correction(target)[0], x)
         sizes = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
         target /= np.where(sizes > 0, sizes, 1)
         x[:] = 0
-        conjugate_gradients(multiply, levels, target, x, tolerance, _INNER_ITERATIONS, silent)
-        return null * (x * sizes)[:, : b.shape[1]]
+        outcome = conjugate_gradients(multiply, levels, target, x, tolerance, iterations, silent)
+        return null * (x * sizes)[:, : b.shape[1]], outcome.error
 
-    return solve
+    quick = solve(np.ones_like(null), _QUICK_ITERATIONS)[1] <= tolerance
+    return lambda b: solve(b, _INNER_ITERATIONS)[0], quick

@@ -36,6 +36,7 @@ def test_first_degree_factors_converge_within_their_stated_error(source, power, 
     monkeypatch.setattr(decoders, "DENSE_NODES", 0)
     monkeypatch.setattr(powers, "_polynomial_of", lambda *_: None)
     monkeypatch.setattr(powers, "_FILL_PER_ENTRY", fill)
+    monkeypatch.setattr(powers, "_QUICK_ITERATIONS", 1)
     arguments = problem(ps.Graph(source), 15)
     solution = ps.solve(*arguments, power=power)
     assert solution.converged and solution.iterations < 100
