@@ -18,7 +18,7 @@ from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.multilevel import multilevel
 from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.numerics.powers import polynomial_preconditioner
-from patchsample.numerics.solver import Outcome, Product, conjugate_gradients, flexible_gradients
+from patchsample.numerics.solver import Outcome, conjugate_gradients, flexible_gradients
 from patchsample.runtime.parallel import serial_blas, thread_map
 from patchsample.runtime.progress import Progress, parts
 
@@ -40,7 +40,8 @@ def solve_directly(
     )
     scale = 1 / np.sqrt(matrix.diagonal())[:, None]
     ridge = 1e-15 * sparse.eye_array(laplacian.n_nodes)
-    multiply, order = _polynomial_product(laplacian, weight, g), laplacian.order
+    order = laplacian.order
+    multiply = _polynomial_product(laplacian.operator(np.float64), weight[order, None], g)
     residual, solution, error = weight[:, None] * z, np.zeros(z.shape), np.inf
     with serial_blas():
         solve = _factorise(sparse.csc_array(matrix * scale * scale.T + ridge))
@@ -54,9 +55,7 @@ def solve_directly(
                 break
             residual = weight[:, None] * z
             for columns in column_blocks(z.shape[1]):
-                image = new_block(len(z), float)
-                multiply(new_block(len(z), float, solution[order, columns]), image)
-                residual[order, columns] -= image[:, : columns.stop - columns.start]
+                residual[order, columns] -= multiply(solution[order, columns])
     z[:] = solution
     if error < before:  # The corrections still to come form a geometric series.
         error /= max(1 - error / before, 1e-3)
@@ -160,16 +159,11 @@ def _higher_degree(
     laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
 ) -> _Method:
     """Powers of L multiply the condition number, so this is always in float64."""
-    product, pull = _polynomial_product(laplacian, weight, g), weight[laplacian.order, None]
     precondition = polynomial_preconditioner(laplacian, weight, g)
-
-    def multiply(x: np.ndarray) -> np.ndarray:
-        image = new_block(len(x), float)
-        product(new_block(len(x), float, x), image)
-        return image[:, : x.shape[1]]
+    operator, pull = laplacian.operator(np.float64), weight[laplacian.order, None]
 
     def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
-        x = z.astype(float)
+        x, multiply = z.astype(float), _polynomial_product(operator, pull, g)
         return x, flexible_gradients(
             multiply, precondition, pull * x, x, tolerance, max_iterations, progress
         )
@@ -177,20 +171,19 @@ def _higher_degree(
     return improve
 
 
-def _polynomial_product(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> Product:
-    """Return the product by S + g(L), for float64 blocks in the Laplacian's fast order."""
-    operator, pull = laplacian.operator(np.float64), weight[laplacian.order]
+def _polynomial_product(
+    operator: Operator, pull: np.ndarray, g: Polynomial
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the product by S + g(L), for up to a block of columns and one thread at a time."""
     top, *others = g.coef[::-1] if g.degree() else (0, g.coef[0])
+    padded, *blocks = (new_block(len(pull), float) for _ in range(3))
 
-    def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        # Horner's rule, alternating between two blocks so that the last step lands in `out`.
-        blocks = (out, new_block(len(x), x.dtype))
-        source, factor = x, top
-        for step, coefficient in enumerate(others):
-            target = blocks[(len(others) - 1 - step) % 2]
-            operator.apply(source, target, (factor, 0, 0, coefficient), x)
-            source, factor = target, 1
-        out += pull[:, None] * x
-        return np.einsum("ij,ij->j", x, out)
+    def multiply(x: np.ndarray) -> np.ndarray:
+        padded[:, : x.shape[1]] = x
+        source, factor = padded, top
+        for step, coefficient in enumerate(others):  # Horner's rule.
+            operator.apply(source, blocks[step % 2], (factor, 0, 0, coefficient), padded)
+            source, factor = blocks[step % 2], 1
+        return source[:, : x.shape[1]] + pull * x
 
     return multiply
