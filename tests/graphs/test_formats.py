@@ -19,7 +19,7 @@ import patchsample as ps
 from patchsample.graphs import limits
 from patchsample.graphs.assembly import assemble
 from patchsample.graphs.graphs import GraphFile, read_graph
-from patchsample.graphs.tables import cells
+from patchsample.graphs.tables import cells, unpacking
 from tests.helpers import random_graph
 
 NAMES = list("ABCDE")
@@ -281,6 +281,16 @@ def test_limits(limit, content, read, monkeypatch):
     monkeypatch.setattr(limits, limit, 300)
     with pytest.raises(ps.InputError, match="limit of 300"):
         read(content)
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_a_large_file_is_measured_before_it_is_kept(pack, read, monkeypatch):
+    monkeypatch.setattr(unpacking, "_CHUNK", 8)
+    monkeypatch.setattr(unpacking, "_TRUSTED", 16)
+    monkeypatch.setattr(limits, "BYTES", 9 * len(TEXT))
+    np.testing.assert_array_equal(dense(read(pack(9 * TEXT))), WEIGHTS)
+    with pytest.raises(ps.InputError, match="unpacks to more"):
+        read(pack(9 * TEXT + b"\n"))
 
 
 def test_a_workbook_says_what_it_left_out(read):

@@ -16,6 +16,7 @@ from patchsample.graphs import limits
 
 ZIP = b"PK\3\4"
 _CHUNK = 1 << 24
+_TRUSTED = 1 << 28  # Beyond this, a file is measured before more of it is kept.
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": "an OpenDocument file",
@@ -88,7 +89,11 @@ def check_markup(data: bytes) -> None:
 def _read_to_limit(file: io.BufferedIOBase) -> bytes:
     whole = io.BytesIO()
     while chunk := file.read(_CHUNK):
-        if whole.tell() + len(chunk) > limits.BYTES:
+        size = whole.tell() + len(chunk)
+        if whole.tell() < _TRUSTED <= size and file.seekable():
+            place, size = size, file.seek(limits.BYTES + 1)  # Unpacking stops at the end.
+            file.seek(place if size <= limits.BYTES else 0)
+        if size > limits.BYTES:
             raise InputError(f"it unpacks to more than the limit of {limits.BYTES:,} bytes")
         whole.write(chunk)
     return whole.getvalue()
