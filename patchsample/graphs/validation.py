@@ -12,6 +12,7 @@ Decoder = Callable[[Draw, np.ndarray, Progress], np.ndarray]
 """From a draw and its values, with gaps, to a value for each node and column."""
 
 _ONE_BY_ONE = 20  # With so few nodes measured, each is a fold of its own.
+_FEWEST = 3  # Of two samples, each can only predict the other to be like itself.
 _FOLDS = 10
 _WORK = 2_000_000  # Folds × nodes × columns, beyond which only enough folds are tried.
 _ENOUGH = 100  # Held-out nodes.
@@ -28,8 +29,8 @@ class Score:
 
     @property
     def worse(self) -> bool:
-        """Whether the baseline did better, by more than rounding. Two samples cannot tell."""
-        return self.samples > 2 and self.error > 1.001 * self.baseline
+        """Whether the baseline did better, by more than rounding."""
+        return self.error > 1.001 * self.baseline
 
 
 def cross_validate(
@@ -73,7 +74,7 @@ def cross_validate(
     errors = means if labels else np.sqrt(means)
     errors[errors <= floors] = 0
     return [
-        Score(int(count), *pair) if count else None
+        Score(int(count), *pair) if count >= _FEWEST else None
         for count, pair in zip(counts, errors.T.tolist(), strict=True)
     ]
 

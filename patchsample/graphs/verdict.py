@@ -60,7 +60,7 @@ def in_words(quantities: list[str], scores: list[Score | None], labels: bool) ->
     lines = []
     for name, score in zip(quantities, scores, strict=True):
         if score is None:
-            lines.append(f"{name}: too few samples to hold any out")
+            lines.append(f"{name}: too few samples for a held-out error")
             continue
         figures = (
             f"{1 - score.error:.1%} right, against {1 - score.baseline:.1%}"
