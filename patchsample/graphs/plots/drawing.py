@@ -19,6 +19,7 @@ from patchsample.report.plotting import new_figure
 
 _EDGES = 60_000  # More would only darken the page.
 _DOTS = 200_000  # More would only cover each other.
+_RINGS = 3000
 _NAMED = 40
 _PANELS = 4
 # A user's $ is no formula, and the same input gives the same file.
@@ -43,7 +44,7 @@ class _Canvas:
         inches = 8 if panels == 1 else 5.5
         self.figure: Figure = new_figure(across * (inches + 1.3), down * (inches * shape + 0.9))
         self.panels = [self.figure.add_subplot(down, across, i + 1) for i in range(panels)]
-        self.dot = float(np.clip(900 * inches**2 * shape / min(n, _DOTS), 0.4, 110))
+        self.dot = float(np.clip(900 * inches**2 * shape / n, 4, 110))
         edges = sparse.triu(named.graph.weights).tocoo()
         shown = _shuffled(np.arange(edges.nnz if edges.nnz < 10 * _EDGES else 0))[:_EDGES]
         segments = self.xy[np.c_[edges.row[shown], edges.col[shown]]]
@@ -112,10 +113,11 @@ def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, kind: s
     spread = np.unique(np.linspace(0, len(filled) - 1, _PANELS).round().astype(int))
     columns = filled[spread] if quantities == 1 else filled[:_PANELS]
     canvas = _Canvas(named, len(columns))
-    order = _shuffled(np.arange(len(signal)))
+    order, ringed = _shuffled(np.arange(len(signal))), len(samples.draw.nodes) <= _RINGS
     for axes, column in zip(canvas.panels, columns, strict=True):
         values = signal[:, column]
         measured = np.unique(samples.draw.nodes[~np.isnan(samples.values[:, column])])
+        measured = measured if ringed else measured[:0]
         size = canvas.mark(len(measured))
         ring = {"s": size, "edgecolors": "black", "linewidths": min(1.2, size / 40)}
         if samples.classes is None:
@@ -131,7 +133,7 @@ def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, kind: s
             canvas.name(axes, measured)
         axes.set_title(samples.layout.title(column)[:60])
     part = f"{len(columns)} of {signal.shape[1]:,} results. " * (len(columns) < signal.shape[1])
-    canvas.figure.supxlabel(f"{part}Measured nodes are ringed in black.", size=10)
+    canvas.figure.supxlabel(part + "Measured nodes are ringed in black." * ringed, size=10)
     return canvas.save(kind)
 
 
