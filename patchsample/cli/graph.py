@@ -256,6 +256,8 @@ def _deliver(result: "Output", output: Path, plot: Path | None, as_json: bool = 
 
     for warning in result.warnings:
         shared.warn(warning)
+    if output.suffix.lower() in (".xlsx", ".xls", ".gz"):
+        shared.warn(f"{output} is plain CSV, whatever its name")
     lines = result.remarks
     if _is_terminal(output):
         click.echo(result.table, nl=False)

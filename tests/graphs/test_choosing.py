@@ -102,6 +102,11 @@ def test_flags_that_do_not_go_together(flags, cli):
     assert flags.split()[0] in run.err or "greedy" in run.err
 
 
+def test_csv_under_another_name_gets_a_warning(cli):
+    Path("g.csv").write_text("a,b\nb,c\n")
+    assert "plain CSV" in cli("graph", "sample", "g.csv", "--samples", 1, "-o", "n.xlsx").err
+
+
 def test_no_input_is_overwritten(cli):
     Path("g.csv").write_text("a,b\nb,c\n")
     Path("nodes.csv").write_text("node\na\n")
