@@ -267,6 +267,7 @@ def test_samples_as_a_spreadsheet_returns_them(cli):
         ("node,x\na,1\ny,2\nz,2\n", "line 3: most names are not the graph's, such as 'y' and 'z'"),
         ("node,x\na,1\nb,warm\n", "line 3: 'x' is 'warm'"),
         ("node,x\na,n/a\n", "there is no measurement"),
+        ("node,x\na,1\nb,-1.7e308\n", "line 3: 'x' is -1.7e+308, which is too large"),
         ("node,x\na,1,5\n", "line 2: 3 columns"),
         ("node,probability,x\na,0,1\n", "line 2: the probability"),
         ("id,x\ny,1\nz,2\n", "line 1: neither a column nor the header"),

@@ -11,6 +11,7 @@ from patchsample.graphs.names import some
 from patchsample.graphs.tables.cells import Cells
 from patchsample.graphs.tables.numbers import BLANKS, is_number
 
+_LARGEST = 1e150  # Its square is still finite.
 _SENTINELS = (-999, -999.9, -9999, -9999.9, -99999)
 _NO_CLASS = BLANKS - {"none", "-", "--", "–", "."}  # Those may well be classes.
 
@@ -43,6 +44,11 @@ class Numbers:
     def read(self, cells: Cells, column: int, heading: str) -> np.ndarray:
         """Return a column."""
         values = cells.numbers(column, repr(heading), BLANKS)
+        if (huge := np.abs(values) > _LARGEST).any():
+            raise InputError(
+                f"line {cells.lines[huge.argmax()]}: {heading!r} is {values[huge][0]:g}, which is "
+                "too large to compute with: rescale it, or leave it blank if it stands for none"
+            )
         if is_class(heading) and not (values % 1 > 0).any():
             self._notes.append(f"{heading!r} was taken as a quantity: for classes, pass --labels")
         if not self._warned and (odd := np.isin(values, _SENTINELS)).any():
