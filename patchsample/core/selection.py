@@ -17,7 +17,8 @@ from patchsample.runtime.progress import Progress, silent
 _MAX_LEAK, _LEAK_PER_SHARE = 0.01, 0.3
 _GROWTH = 0.3  # What a round adds, as a share of the nodes chosen so far.
 _LEAST_SHARE = 0.02  # Or of m, if that is more, which keeps to about 20 rounds.
-_ROUGH = 3e-3  # The tolerance of the solves, which only have to rank nodes.
+_ROUGH = 0.03  # The error allowed in C1, relative to its low values. It only has to rank nodes.
+_LONE_DISCOUNT = 100  # Measuring a node without edges says nothing of any other.
 _REGION = 1.5  # The nodes that a new sample rules out for its round, in fair shares of the graph.
 _WORTHWHILE = 0.25
 
@@ -114,25 +115,43 @@ class _Field:
         n = weights.shape[0]
         self.graph, self.leak = graph_of(Laplacian(weights, False, np.arange(n))), leak
         self.diagonal = self.graph.degrees + leak
-        self.clusters = []
-        for labels, cut in clusters(weights):
-            sizes = np.bincount(labels)
-            self.clusters.append((labels, (sizes > 1) / (cut + leak * sizes)))
-        self.explained = np.zeros(n)
+        self.clusters = [
+            (labels, self._shared_variance(np.bincount(labels), cut))
+            for labels, cut in clusters(weights)
+        ]
+        self.explained, self.tolerance = np.zeros(n), _ROUGH / 10
 
     def gains(self, measured: np.ndarray) -> np.ndarray:
         """Return ε²(C1)ᵢ²/Cᵢᵢ. The decoder gives 1 − ε·C1 for samples that are all 1."""
-        if len(measured):
-            ones = np.ones(len(measured))
+        ones = np.ones(len(measured))
+        while len(measured):
+            pins = Draw(measured, 1e-9 * ones / max(self.diagonal.max(), 1))
             self.explained = solve(
                 self.graph,
-                Draw(measured, 1e-9 * ones / self.diagonal.max().clip(1)),
+                pins,
                 ones,
                 g=[self.leak, 1],
                 start=self.explained,
-                tolerance=_ROUGH,
+                tolerance=self.tolerance,
             ).signal
+            # Once hubs are measured, little is left anywhere, and the solve must resolve it.
+            left = np.delete(1 - self.explained, measured)
+            needed = max(_ROUGH * float(np.quantile(left, 0.1)), 1e-9)
+            if self.tolerance <= needed:
+                break
+            self.tolerance = needed / 2
         return (1 - self.explained) ** 2 / self._variances(measured)
+
+    def _shared_variance(self, sizes: np.ndarray, cut: np.ndarray) -> np.ndarray:
+        """Return the variance of each cluster as a whole, raised to discount a small fragment.
+
+        A fragment's gain is its size over ε, so with a low ε even a pair would outrank most
+        hubs. It is credited at an ε that suits its own size, and a lone node with next to nothing.
+        """
+        discount = np.clip(1 / sizes, self.leak, _MAX_LEAK) / self.leak
+        discount[sizes == 1] *= _LONE_DISCOUNT
+        detached = cut < self.leak * sizes
+        return np.where(detached, discount, sizes > 1) / (cut + self.leak * sizes)
 
     def _variances(self, measured: np.ndarray) -> np.ndarray:
         """Estimate Cᵢᵢ: that of i among fixed neighbours, plus that of its loosest cluster.

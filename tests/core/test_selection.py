@@ -40,6 +40,16 @@ def test_small_fragments_do_not_draw_the_samples(tie):
     assert ps.select(ps.Graph(weights), 20).nodes.max() < 1000
 
 
+def test_a_large_graph_gives_its_hubs_first_and_no_lone_node():
+    rng, n = np.random.default_rng(0), 20_000
+    ends = (n * rng.random((2, 4 * n)) ** 4).astype(int)
+    weights = sparse.csr_array((np.ones(4 * n), ends), (n, n))
+    graph = ps.Graph(sparse.block_diag([weights + weights.T, *[np.ones((2, 2))] * 20]))
+    assert np.count_nonzero(graph.degrees == 0) > 100
+    degrees = graph.degrees[ps.select(graph, 100).nodes]
+    assert degrees[:30].min() > 100 and degrees.min() > 0
+
+
 def test_each_large_component_gets_a_sample():
     graph = ps.Graph(sparse.block_diag([random_graph(n).weights for n in (90, 60, 50, 70)]))
     assert sorted(graph.components[ps.select(graph, 4).nodes]) == [0, 1, 2, 3]
