@@ -1,7 +1,7 @@
 """Short vectors for numba kernels.
 
 numba keeps no array in registers, so a sum over a row of the Laplacian would go through memory
-at every edge. A `Lanes` value is an LLVM vector: it supports `+`, `-` and `*`, and becomes
+at every edge. A `Lanes` value is an LLVM vector: it supports `+`, `-`, `*` and `/`, and becomes
 whichever SIMD instructions the machine has. Offsets count elements of a C-contiguous array, and
 nothing here checks them.
 """
@@ -12,6 +12,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Vector = Any  # What a `Lanes` value is to a type checker.
 
 
 class Lanes(types.Type):
@@ -155,19 +157,39 @@ def keep_above(typing: Any, value: Any, test: Any, limit: Any) -> Any:
     return value(value, value, value), build
 
 
+def _lane_by_lane(instruction: str, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        name = f"llvm.{instruction}.v{value.count}f{value.dtype.bitwidth}"
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(kind, [kind]), name
+        )
+        return builder.call(function, values)
+
+    return value(value), build
+
+
 @intrinsic
 def magnitude(typing: Any, value: Any) -> Any:
     """Return the absolute values of a vector of floats."""
+    return _lane_by_lane("fabs", value)
+
+
+@intrinsic
+def root(typing: Any, value: Any) -> Any:
+    """Return the square roots of a vector of floats."""
+    return _lane_by_lane("sqrt", value)
+
+
+@intrinsic
+def at_most(typing: Any, value: Any, limit: Any) -> Any:
+    """Return a vector of floats with the number `limit` in the lanes that exceed it."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
-        name = f"llvm.fabs.v{value.count}f{value.dtype.bitwidth}"
-        absolute = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), name
-        )
-        return builder.call(absolute, values)
+        limits = _repeat(builder, values[1], values[0].type)
+        return builder.select(builder.fcmp_ordered("<", values[0], limits), values[0], limits)
 
-    return value(value), build
+    return value(value, value.dtype), build
 
 
 @intrinsic
@@ -210,3 +232,4 @@ _define(operator.add, "add")
 _define(operator.iadd, "add")
 _define(operator.sub, "sub")
 _define(operator.mul, "mul")
+_define(operator.truediv, "div")  # For floats only.
