@@ -29,5 +29,6 @@ from .errors import UndersampledWarning as UndersampledWarning
 from .pipeline.plugin import register_pillow as register_pillow
 from .pipeline.result import Result as Result
 from .pipeline.run import compress as compress
+from .pixels.job import fill as fill
 
 __version__: str
