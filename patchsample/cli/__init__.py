@@ -12,18 +12,19 @@ from patchsample import __version__
 from patchsample.cli.compress import compress
 from patchsample.cli.decompress import decompress, info
 from patchsample.cli.experiments import compare, reproduce
+from patchsample.cli.fill import fill
 from patchsample.cli.graph import graph
 from patchsample.cli.shared import complain
 from patchsample.errors import InputError
 
 
 @click.group(
-    commands=[compress, decompress, info, compare, reproduce, graph],
+    commands=[compress, fill, decompress, info, compare, reproduce, graph],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="patchsample")
 def patchsample() -> None:
-    """Keep a few patches of a photo, or nodes of any graph, and rebuild the rest.
+    """Keep a few patches or pixels of a photo, or nodes of any graph, and rebuild the rest.
 
     The method is from "Random sampling of bandlimited signals on graphs", by Puy, Tremblay,
     Gribonval and Vandergheynst.
