@@ -14,7 +14,7 @@ SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP_KEYWORD = b"XML:com.adobe.xmp"
 
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the samples of a pixel.
-_UP_FILTER = 2
+_NO_FILTER, _UP_FILTER = 0, 2
 _METRE = 1
 _BYTES_AT_ONCE = 1 << 20
 
@@ -44,12 +44,22 @@ def encode_png(raster: Raster) -> tuple[bytes, list[str]]:
     for top in range(0, len(planes), count):
         strip = np.ascontiguousarray(planes[top : top + count], planes.dtype.newbyteorder(">"))
         strip = strip.reshape(len(strip), -1).view(np.uint8)
-        lines = np.insert(np.diff(strip, axis=0, prepend=above), 0, _UP_FILTER, axis=1)
-        chunks.append((b"IDAT", stream.compress(np.ascontiguousarray(lines).data)))
+        chunks.append((b"IDAT", stream.compress(_filtered(strip, above).data)))
         above = strip[-1:]
     chunks.append((b"IDAT", stream.flush()))
     body = [part for name, content in chunks if content for part in chunk(name, content)]
     return b"".join([SIGNATURE, *body, *chunk(b"IEND", b"")]), lost
+
+
+def _filtered(strip: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """Return the rows as differences from those above, unless they are mostly scattered zeros."""
+    lines = np.empty((len(strip), 1 + strip.shape[1]), np.uint8)
+    lines[:, 0] = _UP_FILTER
+    np.subtract(strip[:1], above, out=lines[:1, 1:])
+    np.subtract(strip[1:], strip[:-1], out=lines[1:, 1:])
+    if np.count_nonzero(strip) < 0.7 * np.count_nonzero(lines):
+        lines[:, 0], lines[:, 1:] = _NO_FILTER, strip
+    return lines
 
 
 def chunk(name: bytes, content: bytes | memoryview) -> tuple[bytes | memoryview, ...]:
