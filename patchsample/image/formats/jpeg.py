@@ -21,6 +21,9 @@ _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE
 _FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}
 _PROGRESSIVE = {0xC2, 0xC6, 0xCA, 0xCE}
+# Huffman-coded frames, in grey or colour.
+_WIDELY_SHOWN = {(frame, bands) for frame in (0xC0, 0xC1, 0xC2) for bands in (b"\1", b"\3")}
+_PROFILE_BYTES = 65519  # In one segment.
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")  # Any but a restart.
 _XMP, _EXTENDED_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
 _NUMBER_OF_IMAGES = 0xB001
@@ -57,6 +60,18 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
     raster, named = samples(image, metadata), is_converted(image)
     del image
     return settle(raster, named=named).noting(*notes)
+
+
+def for_browsers(data: bytes, profile: bytes) -> bytes | None:
+    """Return a JPEG file with this profile and no other metadata, if browsers show its kind."""
+    segments = list(_segments(data)) if data.startswith(b"\xff\xd8") else []
+    frames = [(s.marker, s.content[5:6]) for s in segments if s.marker in _FRAMES]
+    if len(frames) != 1 or frames[0] not in _WIDELY_SHOWN or len(profile) > _PROFILE_BYTES:
+        return None
+    content = b"ICC_PROFILE\0\1\1" + profile
+    colours = struct.pack(">BBH", 0xFF, _APP2, len(content) + 2) + content if profile else b""
+    kept = (data[s.start : s.end] for s in segments if _is_for_decoder(s) and s.marker != _APP0)
+    return b"".join([b"\xff\xd8", colours, *kept])
 
 
 def _segments(data: bytes) -> Iterator[_Segment]:
