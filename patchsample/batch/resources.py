@@ -40,8 +40,7 @@ def disk_forecast(
     readable = [count for count in counts if count]
     needed = archives = _DISK_PER_PIXEL["archive"] * sum(readable)
     if not settings.archive_only:
-        keep = getattr(settings, "keep", "patches")
-        needed = _DISK_PER_PIXEL[keep] * sum(readable) + _DISK_PER_PAGE * len(readable)
+        needed = _DISK_PER_PIXEL[settings.keep] * sum(readable) + _DISK_PER_PAGE * len(readable)
     line = f"{counted(len(readable), 'picture')} will need roughly {_roughly(needed)} of disk"
     try:
         disk = shutil.disk_usage(next(path for path in (output, *output.parents) if path.exists()))

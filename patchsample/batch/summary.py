@@ -44,6 +44,7 @@ def done_row(file: Path, folder: Path, report: dict[str, Any]) -> Row:
         "status": "done",
         "folder": printable(folder.as_posix()),
         "link": quote(os.fsencode(folder.as_posix())),
+        "keep": report["settings"]["keep"],
         "source_bytes": report["source"]["bytes"],
         **{name: report[name] for name in _FIGURES},
         **{f"archive_{name}": archive.get(name) for name in _ARCHIVE_FIGURES},

@@ -44,6 +44,6 @@ def perform(task: Task, stages: Stages | None = None, *, alone: bool = False) ->
         from patchsample.pipeline.run import run
 
         with compiling_ahead() if alone and not task.settings.no_archive else nullcontext():
-            return render(run(picture, task.source, task.settings, stages), stages)
+            return render(run(picture, task.source, task.settings, stages), task.data, stages)
     except Exception as error:
         return storage.cause(error)

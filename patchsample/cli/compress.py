@@ -5,9 +5,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from patchsample.cli import shared
-from patchsample.pipeline.settings import DEFAULT_QUALITY, DEFAULT_RATE, SAMPLINGS, Settings
+from patchsample.pipeline.settings import (
+    DEFAULT_QUALITY,
+    DEFAULT_RATE,
+    KEEPS,
+    SAMPLINGS,
+    SEARCHES,
+    Settings,
+)
 
 if TYPE_CHECKING:
     from patchsample.batch.compression import Batch
@@ -26,9 +34,16 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
     help="Results go in OUTPUT/<stem>/.",
 )
 @click.option(
+    "--keep",
+    type=click.Choice(KEEPS),
+    default="patches",
+    help="patches (the default) are the paper's experiment. From pixels, `fill` "
+    "rebuilds the picture with nothing else at hand.",
+)
+@click.option(
     "--rate",
     metavar="SHARE",
-    help=f"How many patches are kept, like 0.15 or 15%.  [default: {DEFAULT_RATE}]",
+    help=f"The share that is kept, like 0.15 or 15%.  [default: {DEFAULT_RATE}]",
 )
 @click.option(
     "--target-snr",
@@ -54,7 +69,7 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
     metavar="NAME",
     help="mixed (the default: mostly by importance, partly uniform), estimated (by importance "
     "alone), uniform, optimal (exact importance; small pictures), or refined (mixed, then more "
-    "where the error is: the best).",
+    "where the error is: the best, and the default for pixels).",
 )
 @click.option("--replacement", is_flag=True, help="Draw independently, so some patches repeat.")
 @click.option(
@@ -69,6 +84,11 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
     type=int,
     metavar="N",
     help="Neighbours of each patch in the graph.  [default: 20]",
+)
+@click.option(
+    "--search",
+    type=click.Choice(SEARCHES),
+    help="How they are found: pynndescent finds more of the true ones, and is slower.",
 )
 @click.option(
     "--bandlimit", type=int, metavar="K", help="The paper's k.  [default: a third of the draws]"
@@ -89,7 +109,9 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
 @click.option("--archive-only", is_flag=True, help="Write only the archive and report.json.")
 @click.option("--no-archive", is_flag=True, help="Write everything but the archive.")
 @click.option(
-    "--strip", is_flag=True, help="Leave EXIF, and any location in it, out of the archive."
+    "--strip",
+    is_flag=True,
+    help="Leave EXIF, XMP and IPTC, and any location in them, out of the archive.",
 )
 @click.option("--recursive", "-r", is_flag=True, help="Look in subfolders, and mirror them.")
 @click.option(
@@ -112,14 +134,16 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
 )
 @shared.quiet
 def compress(paths: tuple[Path, ...], as_json: bool, **flags: Any) -> int:
-    """Keep a share of each picture's patches, rebuild it from them, and write its archive.
+    """Keep a share of each picture's patches or pixels, rebuild it, and write its archive.
 
-    There are two rebuilt pictures. The reconstruction is the paper's experiment, and needs the
-    graph of the original. The archive (.psz) is a real compressed file.
+    There are two rebuilt pictures. The reconstruction comes from the samples, and for patches
+    also needs the graph of the original. The archive (.psz) is a real compressed file.
 
-    --rate sets how many patches are kept. --quality sets how large the file is.
+    --rate sets how many samples are kept. --quality sets how large the file is.
     """
     run = {name: flags.pop(name) for name in _RUN_OPTIONS}
+    if click.get_current_context().get_parameter_source("laplacian") is ParameterSource.DEFAULT:
+        del flags["laplacian"]
     with shared.as_usage():
         settings = Settings.of(**flags)
     if run["jobs"] and run["scheduler"]:

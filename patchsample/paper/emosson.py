@@ -75,6 +75,7 @@ def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> F
         ),
         Claim("patches kept by p̃ over uniform", "0.54", f"{ratio:.2f}", abs(ratio - 0.54) < 0.15),
     ]
+    assert rebuilt.importance is not None
     files["heatmap.png"] = heatmap_png(rebuilt.importance)
     files["emosson.png"] = figure_png(figure, dpi=90)
     files["emosson.csv"] = csv_bytes(

@@ -20,14 +20,15 @@ _RATE_PRECISION = 1.04
 class Reconstruction:
     """The nodes that one draw kept, and the pixels rebuilt from them.
 
-    `importance` and `kept` lie on the grid of nodes. With `archive_only`, nothing is rebuilt.
+    `importance` and `kept` lie on the grid of nodes. With `archive_only`, nothing is rebuilt. What
+    an experiment has no use for is None.
     """
 
     rate: float
     draws: int
-    bandlimit: int
-    lambda_k: float
-    importance: np.ndarray
+    bandlimit: int | None
+    lambda_k: float | None
+    importance: np.ndarray | None
     kept: np.ndarray
     warnings: tuple[str, ...]
     pixels: np.ndarray | None = None

@@ -46,6 +46,7 @@ class PatchExperiment(Experiment):
             self.graph = knn_graph(
                 self.patches,
                 settings.neighbors,
+                search=settings.search,
                 laplacian=settings.laplacian,
                 rng=stage_rng(settings, 0),
                 progress=progress,

@@ -2,7 +2,8 @@
 
 import math
 import os
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import numpy as np
 from PIL import Image
 
 from patchsample import __version__
+from patchsample.errors import InputError
 from patchsample.files import storage
-from patchsample.image.files import Source
+from patchsample.image.files import Source, read_picture_file
 from patchsample.image.metrics import Quality
 from patchsample.image.patches import black_out
 from patchsample.image.picture import Picture
@@ -24,9 +26,10 @@ from patchsample.runtime.stages import Stages
 
 
 class Result:
-    """The reconstruction of a picture from its kept patches, and its archive.
+    """The reconstruction of a picture from its kept patches or pixels, and its archive.
 
-    What `archive_only` or `no_archive` skipped is None.
+    What `archive_only` or `no_archive` skipped is None. Where pixels were kept, they are counted
+    in the place of patches.
     """
 
     def __init__(
@@ -46,7 +49,7 @@ class Result:
     def __repr__(self) -> str:
         snr = "" if self.snr_db is None else f", SNR {self.snr_db:.2f} dB"
         size = "" if self.archive is None else f", archive of {len(self.archive):,} bytes"
-        return f"<Result: {self.kept:,} of {self.patches:,} patches kept{snr}{size}>"
+        return f"<Result: {self.kept:,} of {self.patches:,} {self._settings.keep} kept{snr}{size}>"
 
     @property
     def patches(self) -> int:
@@ -61,7 +64,7 @@ class Result:
     @property
     def kept(self) -> int:
         """The number of distinct patches drawn."""
-        return int(self._rebuilt.kept.sum())
+        return int(np.count_nonzero(self._rebuilt.kept))
 
     @property
     def mask(self) -> np.ndarray:
@@ -70,8 +73,12 @@ class Result:
 
     @property
     def p(self) -> np.ndarray:
-        """p̃ on the grid of patches, or p* with optimal sampling."""
-        return self._rebuilt.importance
+        """p̃ on the grid of patches, or p* with optimal sampling.
+
+        Refined and uniform pixels need no p̃. For those it is 1/m on each kept pixel.
+        """
+        importance = self._rebuilt.importance
+        return self.mask / self.kept if importance is None else importance
 
     @property
     def snr_db(self) -> float | None:
@@ -90,17 +97,17 @@ class Result:
 
     @property
     def converged(self) -> bool | None:
-        """Whether the graph decoder reached its tolerance."""
+        """Whether the graph decoder reached its tolerance. None for pixels, where it has none."""
         return self._rebuilt.converged
 
     @property
     def sampled(self) -> Image.Image:
-        """The picture with every dropped patch black."""
+        """The picture with every dropped patch black, or every dropped pixel transparent black."""
         return self._sampled().to_pil()
 
     @property
     def reconstruction(self) -> Image.Image | None:
-        """The picture rebuilt from the kept patches and the graph of the original."""
+        """The picture rebuilt from the samples: for patches, with the graph of the original."""
         pixels = self._rebuilt.pixels
         return None if pixels is None else self._picture.derived(pixels).to_pil()
 
@@ -138,8 +145,8 @@ class Result:
             "mode": picture.mode,
             "patches": rebuilt.kept.size,
             "draws": rebuilt.draws,
-            "kept": int(rebuilt.kept.sum()),
-            "kept_fraction": float(rebuilt.kept.mean()),
+            "kept": self.kept,
+            "kept_fraction": self.kept / self.patches,
             "rate": rebuilt.rate,
             "bandlimit": rebuilt.bandlimit,
             "lambda_k": rebuilt.lambda_k,
@@ -162,19 +169,25 @@ class Result:
         """
         folder = Path(folder)
         storage.check_writable(folder)
-        files, source = render(self, Stages()), self._source
+        source, data = self._source, b""
+        with suppress(OSError, InputError):  # It may have gone since, and only saves some room.
+            data = read_picture_file(source.path) if source.path else b""
+        files = render(self, data, Stages())
         with storage.naming(source.name):
             storage.check_replaceable(folder, list(files), source.as_dict(), source.path, force)
-        storage.write_result(folder, files)
+        storage.write_result(folder, files, {names.archive_name(source.name): source.path})
         return folder
 
     def _sampled(self) -> Picture:
         pixels = black_out(self._picture.pixels, self._rebuilt.kept, self._settings.patch_size)
-        return self._picture.derived(pixels)
+        sampled = self._picture.derived(pixels)
+        if self._settings.keep == "pixels":
+            return replace(sampled, alpha=self.mask * np.uint8(255))
+        return sampled
 
 
-def render(result: Result, stages: Stages) -> dict[str, bytes]:
-    """Return the content of each file in a result's folder."""
+def render(result: Result, source: bytes, stages: Stages) -> dict[str, bytes]:
+    """Return the content of each file in a result's folder. `source` is the picture's file."""
     picture, rebuilt, archived = result._picture, result._rebuilt, result._archived
     pictures = {}
     if rebuilt.pixels is not None:
@@ -184,7 +197,8 @@ def render(result: Result, stages: Stages) -> dict[str, bytes]:
         if archived:
             pictures[names.DECODED] = picture.derived(archived.pixels)
     flags = result._settings.as_flags()
-    return folder_files(result.report, result.archive, pictures, rebuilt.importance, flags, stages)
+    shown = result.mask if result._settings.keep == "pixels" else result.p
+    return folder_files(result.report, result.archive, pictures, shown, flags, source, stages)
 
 
 def _figures(quality: Quality | None) -> dict[str, float | None]:

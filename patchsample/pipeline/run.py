@@ -9,7 +9,7 @@ from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike, load
 from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_archive
-from patchsample.pipeline.patches import PatchExperiment
+from patchsample.pipeline.experiment import Experiment
 from patchsample.pipeline.result import Result
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.stages import Stages
@@ -19,12 +19,14 @@ def compress(
     picture: PictureLike,
     rate: float | str | None = None,
     *,
+    keep: str = "patches",
     sampling: str | None = None,
     replacement: bool = False,
     paper: bool = False,
     seed: int | None = None,
     patch_size: int | None = None,
     neighbors: int | None = None,
+    search: str | None = None,
     bandlimit: int | None = None,
     gamma: float | None = None,
     power: int | None = None,
@@ -39,7 +41,7 @@ def compress(
     progress: bool = False,
     max_megapixels: float = MAX_MEGAPIXELS,
 ) -> Result:
-    """Keep a share of a picture's patches, rebuild it from them, and make its archive.
+    """Keep a share of a picture's patches or pixels, rebuild it from them, and make its archive.
 
     The options are the flags of `patchsample compress`. One that is None takes its default.
 
@@ -47,9 +49,13 @@ def compress(
     ----------
     picture : path, PIL image or array
     rate : float or str
-        Draws as a share of the patches, such as 0.15 (the default) or "15%".
+        Draws as a share of the patches or pixels, such as 0.15 (the default) or "15%".
+    keep : "patches" or "pixels"
+        Patches are the paper's experiment, whose reconstruction needs the graph of the original.
+        From pixels, `fill` rebuilds the picture with nothing else. They take none of the options
+        for a patch's graph and decoder, nor `replacement` or `paper`.
     sampling : "mixed", "estimated", "uniform", "optimal" or "refined"
-        How the patches are chosen. By default "mixed": 0.8·p̃ + 0.2·uniform.
+        By default "mixed", which is 0.8·p̃ + 0.2·uniform, for patches, and "refined" for pixels.
     replacement : bool
         Draw independently, so that some patches repeat.
     paper : bool
@@ -58,6 +64,8 @@ def compress(
         By default 0. The same seed gives the same result.
     patch_size, neighbors : int
         The side of a patch and its number of neighbours in the graph: by default 8 and 20.
+    search : "auto" or "pynndescent"
+        How the neighbours are found. pynndescent finds more of the true ones, and is slower.
     bandlimit : int
         k. By default a third of the draws.
     gamma, power, laplacian
@@ -71,7 +79,7 @@ def compress(
     archive_only, no_archive : bool
         Skip the reconstruction, or the archive.
     strip : bool
-        Leave EXIF and XMP, and any location in them, out of the archive.
+        Leave EXIF, XMP and IPTC, and any location in them, out of the archive.
     progress : bool
         Show progress bars on standard error.
     max_megapixels : float
@@ -91,7 +99,9 @@ def compress(
     """
     settings = Settings.of(
         rate=rate,
+        keep=keep,
         sampling=sampling,
+        search=search,
         replacement=replacement,
         paper=paper,
         seed=seed,
@@ -116,9 +126,20 @@ def compress(
         return run(loaded, source, settings, stages)
 
 
+def experiment_for(picture: Picture, settings: Settings, stages: Stages) -> Experiment:
+    """Return the experiment that the settings ask for. The other one is not even imported."""
+    if settings.keep == "pixels":
+        from patchsample.pipeline.pixels import PixelExperiment
+
+        return PixelExperiment(picture, settings, stages)
+    from patchsample.pipeline.patches import PatchExperiment
+
+    return PatchExperiment(picture, settings, stages)
+
+
 def run(picture: Picture, source: Source, settings: Settings, stages: Stages) -> Result:
     """Sample and rebuild a picture, measure the outcome, and make its archive."""
-    experiment = PatchExperiment(picture, settings, stages)
+    experiment = experiment_for(picture, settings, stages)
     if settings.target_snr is None:
         rebuilt = experiment.reconstruct(settings)
     else:

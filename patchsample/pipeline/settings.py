@@ -10,9 +10,21 @@ from typing import Any
 from patchsample.errors import InputError
 
 SAMPLINGS = ("mixed", "estimated", "uniform", "optimal", "refined")
+KEEPS = ("patches", "pixels")
+SEARCHES = ("auto", "pynndescent")
 DEFAULT_RATE = 0.15
 DEFAULT_QUALITY = 75
 
+_FOR_PATCHES = (
+    "paper",
+    "replacement",
+    "patch_size",
+    "neighbors",
+    "search",
+    "gamma",
+    "power",
+    "laplacian",
+)
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 
 
@@ -37,11 +49,16 @@ class Settings:
     archive_only: bool = False
     no_archive: bool = False
     strip: bool = False
+    keep: str = "patches"
+    search: str = "auto"
 
     @classmethod
     def of(cls, *, paper: bool = False, **options: Any) -> "Settings":
         """Check and normalise options. Those that are None take their defaults."""
         given = {name: value for name, value in options.items() if value is not None}
+        if given.get("keep") == "pixels":
+            _check_fits_pixels(given | {"paper": paper})
+            given = {"sampling": "refined", "patch_size": 1} | given
         if paper:
             if given.get("sampling", "estimated") != "estimated":
                 raise InputError("paper means sampling 'estimated': give one or the other")
@@ -59,7 +76,7 @@ class Settings:
 
     def as_flags(self) -> list[str]:
         """Return the command-line arguments that give these settings."""
-        flags, defaults = [], Settings().as_dict()
+        flags, defaults = [], Settings.of(keep=self.keep).as_dict() | {"keep": "patches"}
         for name, value in self.as_dict().items():
             if value != defaults[name] or (name == "rate" and self.target_snr is None):
                 flags.append("--" + name.replace("_", "-"))
@@ -87,6 +104,17 @@ def parse_size(value: int | str) -> int:
     if size < 1:
         raise InputError(f"the target size must be a number of bytes, like 200kB, not {value}")
     return size
+
+
+def _check_fits_pixels(given: dict[str, Any]) -> None:
+    wrong = [f"--{name}" for name in _FOR_PATCHES if given.get(name, False) is not False]
+    wrong += ["--sampling optimal"] * (given.get("sampling") == "optimal")
+    if wrong:
+        raise InputError(
+            f"{wrong[0].replace('_', '-')} only fits patches: leave it out with --keep pixels"
+        )
+    if "bandlimit" in given and given.get("sampling") not in ("mixed", "estimated"):
+        raise InputError("with --keep pixels, --bandlimit needs --sampling mixed or estimated")
 
 
 def _check_conflicts(given: dict[str, Any]) -> None:
@@ -136,6 +164,8 @@ def _choice(*choices: str) -> Any:
 
 _READERS = {
     "rate": lambda name, value: parse_rate(value),
+    "keep": _choice(*KEEPS),
+    "search": _choice(*SEARCHES),
     "sampling": _choice(*SAMPLINGS),
     "seed": _number(int, 0, 2**63 - 1),
     "patch_size": _number(int, 1, 64),

@@ -10,6 +10,7 @@ from patchsample.files.storage import with_report
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture
 from patchsample.report import names
+from patchsample.report.copies import Copy, exact_copy
 from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress, parts
 from patchsample.runtime.stages import Stages
@@ -21,52 +22,66 @@ def folder_files(
     pictures: dict[str, Picture],
     importance: np.ndarray,
     flags: list[str],
+    source: bytes,
     stages: Stages,
 ) -> dict[str, bytes]:
     """Return the content of each file.
 
     `pictures` has the full-size ones by file name; with none, there is no page either. `flags`
-    are those that would give this result again.
+    are those that would give this result again. `importance` is p̃ for patches, and for pixels
+    which were kept. `source` is the picture's file, if there is one.
     """
     files = {}
     if archive:
         files[names.archive_name(report["source"]["name"])] = archive
     if pictures:
         with stages("pictures") as progress:
-            files |= _pictures_and_page(report, pictures, importance, flags, progress)
+            files |= _pictures_and_page(report, pictures, importance, flags, source, progress)
     report["seconds"] |= {name: round(value, 3) for name, value in stages.seconds.items()}
     return with_report(files, report)
 
 
 def _pictures_and_page(
     report: dict[str, Any],
-    full_size: dict[str, Picture],
+    pictures: dict[str, Picture],
     importance: np.ndarray,
     flags: list[str],
+    source: bytes,
     progress: Progress,
 ) -> dict[str, bytes]:
-    def page() -> dict[str, bytes]:
-        from patchsample.report.heatmap import heatmap_png
-        from patchsample.report.page import report_page, thumbnail
+    from patchsample.report import heatmap, page
 
-        heatmap = heatmap_png(importance, exact=report["settings"]["sampling"] == "optimal")
-        return {
-            names.HEATMAP: heatmap,
-            names.THUMBNAIL: thumbnail(full_size[names.RECONSTRUCTION]),
-            names.PAGE: report_page(report, full_size, heatmap, flags).encode(),
-        }
+    files: dict[str, bytes] = {}
+    copies: dict[str, Copy] = {}
+    inline: dict[str, Any] = {}
 
-    def png(name: str, shown: Picture) -> dict[str, bytes]:
-        return {name: encode_picture(shown)[0]}
+    def copy(name: str) -> None:
+        copies[name] = exact_copy(pictures[name], source if name == names.ORIGINAL else b"")
+        files[name + copies[name].suffix] = copies[name].data
 
-    def do(job: tuple[Callable[[], dict[str, bytes]], Progress]) -> dict[str, bytes]:
-        made = job[0]()
+    def png(name: str) -> None:
+        files[name] = encode_picture(pictures[name])[0]
+
+    def draw() -> None:
+        settings = report["settings"]
+        if settings["keep"] == "pixels":
+            files[names.HEATMAP] = heatmap.density_png(importance)
+        else:
+            files[names.HEATMAP] = heatmap.heatmap_png(
+                importance, settings["sampling"] == "optimal"
+            )
+        files[names.THUMBNAIL] = page.thumbnail(pictures[names.RECONSTRUCTION])
+        inline.update(page.inline_pictures(pictures, files[names.HEATMAP], settings["patch_size"]))
+
+    def do(job: tuple[Callable[[], None], Progress]) -> None:
+        job[0]()
         job[1](1)
-        return made
 
-    jobs: list[Callable[[], dict[str, bytes]]] = [
-        page,
-        *(partial(png, *item) for item in full_size.items()),
+    jobs: list[Callable[[], None]] = [  # The slowest first.
+        *(partial(copy, name) for name in (names.DECODED, names.ORIGINAL) if name in pictures),
+        draw,
+        *(partial(png, name) for name in (names.RECONSTRUCTION, names.SAMPLED)),
     ]
-    made = thread_map(do, zip(jobs, parts(progress, len(jobs)), strict=True))
-    return {name: data for files in made for name, data in files.items()}
+    thread_map(do, zip(jobs, parts(progress, len(jobs)), strict=True))
+    files[names.PAGE] = page.report_page(report, inline, copies, flags).encode()
+    return dict(sorted(files.items()))

@@ -6,8 +6,8 @@ from patchsample.files.storage import REPORT
 
 SAMPLED, HEATMAP, RECONSTRUCTION = "sampled.png", "heatmap.png", "reconstruction.png"
 PAGE = "report.html"
-# What the pages load when needed.
-ORIGINAL, DECODED = "report_files/original.png", "report_files/archive.png"
+# What the pages load when needed. These two get the suffix of whichever format suits them.
+ORIGINAL, DECODED = "report_files/original", "report_files/archive"
 THUMBNAIL = "report_files/thumbnail.jpg"
 
 
@@ -17,8 +17,8 @@ def archive_name(source_name: str) -> str:
 
 
 def result_files(source_name: str, archive_only: bool, no_archive: bool) -> list[str]:
-    """Return the files that a picture gets under these settings."""
+    """Return the files that a picture gets under these settings, whatever it shows."""
     if archive_only:
         return [archive_name(source_name), REPORT]
-    archive = [] if no_archive else [archive_name(source_name), DECODED]
-    return [SAMPLED, HEATMAP, RECONSTRUCTION, PAGE, ORIGINAL, THUMBNAIL, *archive, REPORT]
+    archive = [] if no_archive else [archive_name(source_name)]
+    return [SAMPLED, HEATMAP, RECONSTRUCTION, PAGE, THUMBNAIL, *archive, REPORT]

@@ -2,48 +2,58 @@
 
 import base64
 import shlex
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from patchsample.image.metrics import patch_errors
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, shrink
-from patchsample.report import names
+from patchsample.report import heatmap, names
+from patchsample.report.copies import Copy
 from patchsample.report.html import fill
 
-_PREVIEW_SIDE, _THUMBNAIL_SIDE = 1500, 320
-_ERROR_COLOURS = colormaps["magma"]
+_PREVIEW_SIDE, _THUMBNAIL_SIDE, _ERROR_CELLS = 1100, 320, 400
 
 
 def report_page(
-    report: dict[str, Any], full_size: dict[str, Picture], heatmap: bytes, flags: list[str]
+    report: dict[str, Any], inline: dict[str, Any], copies: dict[str, Copy], flags: list[str]
 ) -> str:
-    """Return the page. `full_size` holds the pictures that lie beside it, by file name."""
-    size, original = report["settings"]["patch_size"], full_size[names.ORIGINAL].pixels
+    """Return the page, from its `inline_pictures` and the copies that lie beside it."""
+    file = report["source"]["name"]
+    command = shlex.join(["patchsample", "compress", "./" * file.startswith("-") + file, *flags])
+    return fill("report.html", report=report, names=names, copies=copies, command=command, **inline)
+
+
+def inline_pictures(pictures: dict[str, Picture], heatmap_png: bytes, patch: int) -> dict[str, Any]:
+    """Return the previews and maps that the page holds itself."""
+    original = pictures[names.ORIGINAL].pixels
+    cell = patch * -(-max(original.shape[:2]) // (patch * _ERROR_CELLS))
     errors = {
-        name: patch_errors(original, full_size[name].pixels, size)
+        name: patch_errors(original, pictures[name].pixels, cell)
         for name in (names.RECONSTRUCTION, names.DECODED)
-        if name in full_size
+        if name in pictures
     }
     scale = float(np.ceil(max(1, *(np.percentile(error, 99.5) for error in errors.values()))))
-    file = report["source"]["name"]
-    arguments = ["./" * file.startswith("-") + file, *flags]
-    return fill(
-        "report.html",
-        report=report,
-        names=names,
-        previews={
-            name: _uri(_jpeg(shown, _PREVIEW_SIDE), "jpeg") for name, shown in full_size.items()
+    # Dropped pixels are shown black, as dropped patches are.
+    shown = pictures | {names.SAMPLED: replace(pictures[names.SAMPLED], alpha=None)}
+    if patch == 1:
+        shown[names.SAMPLED] = _middle(shown[names.SAMPLED], _PREVIEW_SIDE // 2)
+    else:
+        shown[names.SAMPLED] = shrink(shown[names.SAMPLED], _PREVIEW_SIDE * 3 // 4)
+    return {
+        "previews": {
+            name: _uri(_jpeg(picture, _PREVIEW_SIDE), "jpeg") for name, picture in shown.items()
         },
-        heatmap=_uri(heatmap, "png"),
-        error_maps={name: _uri(_error_map(error / scale), "png") for name, error in errors.items()},
-        error_scale=scale,
-        error_colours=", ".join(to_hex(_ERROR_COLOURS(at)) for at in np.linspace(0, 1, 9)),
-        command=shlex.join(["patchsample", "compress", *arguments]),
-    )
+        "heatmap": _uri(heatmap_png, "png"),
+        "error_maps": {
+            name: _uri(heatmap.shares_png(error / scale), "png") for name, error in errors.items()
+        },
+        "error_scale": scale,
+        "error_cell": cell,
+        "error_colours": heatmap.COLOURS.replace(" ", ", "),
+    }
 
 
 def thumbnail(picture: Picture) -> bytes:
@@ -51,12 +61,15 @@ def thumbnail(picture: Picture) -> bytes:
     return _jpeg(picture, _THUMBNAIL_SIDE)
 
 
+def _middle(picture: Picture, side: int) -> Picture:
+    """Return a crop: reduced, single pixels would only look like a dark picture."""
+    height, width = min(picture.height, side * 3 // 4), min(picture.width, side)
+    top, left = (picture.height - height) // 2, (picture.width - width) // 2
+    return replace(picture, pixels=picture.pixels[top : top + height, left : left + width])
+
+
 def _jpeg(picture: Picture, side: int) -> bytes:
-    return encode_picture(shrink(picture, side), "JPEG", quality=85)[0]
-
-
-def _error_map(shares: np.ndarray) -> bytes:
-    return encode_picture(Picture(_ERROR_COLOURS(shares, bytes=True)[..., :3]))[0]
+    return encode_picture(shrink(picture, side), "JPEG", quality=72, subsampling=2)[0]
 
 
 def _uri(data: bytes, kind: str) -> str:

@@ -6,6 +6,11 @@ from typing import Any
 
 from patchsample.report import names
 
+_REBUILT_FROM = {
+    "patches": "from the kept patches and the original's graph; it has no file size",
+    "pixels": f"from the kept pixels, and needs nothing else: `patchsample fill {names.SAMPLED}`",
+}
+
 
 def size(count: int) -> str:
     """Return a number of bytes in decimal units.
@@ -50,7 +55,8 @@ def _width(text: str) -> int:
 def summary(report: dict[str, Any], folder: Path) -> str:
     """Return a few lines on the result for one picture."""
     source, archive = report["source"], report["archive"]
-    kept = f"{report['kept']:,} of {report['patches']:,} patches ({report['kept_fraction']:.1%})"
+    keep = report["settings"]["keep"]
+    kept = f"{report['kept']:,} of {report['patches']:,} {keep} ({report['kept_fraction']:.1%})"
     if report["draws"] != report["kept"]:
         kept += f", from {report['draws']:,} draws"
     if report["settings"]["target_snr"] is not None:
@@ -58,7 +64,7 @@ def summary(report: dict[str, Any], folder: Path) -> str:
     lines = [f"{source['name']}, {report['width']}×{report['height']}", f"  Kept            {kept}"]
     if report["ssim"] is not None:
         lines.append(f"  Reconstruction  {_quality(report)}")
-        lines.append(f"{'':18}from the kept patches and the original's graph; it has no file size")
+        lines.append(" " * 18 + _REBUILT_FROM[keep])
     if archive:
         lines.append(f"  Archive         {_quality(archive)}")
         lines.append(
@@ -88,7 +94,10 @@ def _quality(figures: dict[str, Any]) -> str:
 
 def archive_summary(name: str, info: dict[str, Any]) -> str:
     """Return what `patchsample info` prints."""
-    extras = ", colour profile" * info["has_colour_profile"] + ", EXIF" * info["has_exif"]
+    held = {"colour_profile": "colour profile", "exif": "EXIF", "xmp": "XMP", "iptc": "IPTC"}
+    extras = "".join(f", {words}" for key, words in held.items() if info[f"has_{key}"])
+    if info["dpi"]:
+        extras += ", " + "×".join(dict.fromkeys(f"{dpi:g}" for dpi in info["dpi"])) + " dpi"
     settings = ", ".join(
         f"{key.replace('_', ' ')} {value}" for key, value in info["settings"].items()
     )

@@ -38,7 +38,7 @@ def test_default_jobs_respect_cores_and_memory(memory, jobs, monkeypatch):
 )
 def test_the_forecast_for_100_photos(settings, free, replaced, fits, ending, tmp_path, monkeypatch):
     leave_free(monkeypatch, free)
-    settings = SimpleNamespace(**Settings().as_dict() | settings)
+    settings = Settings(**settings)
     forecast = resources.disk_forecast([12_000_000] * 100, settings, tmp_path, replaced)
     assert forecast[0].endswith(ending)
     assert forecast[1] == fits

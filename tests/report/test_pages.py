@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 from playwright.sync_api import expect, sync_playwright
 
-from tests.helpers import report_in, save_photo
+import patchsample as ps
+from patchsample.report import copies
+from tests.helpers import encoded, report_in, save_photo
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -81,6 +83,41 @@ def test_a_large_picture_loads_at_full_size_only_on_zooming(cli, page):
     expect(page.locator("#original")).to_have_js_property("naturalWidth", 1024)
     page.locator("#stage").dblclick()
     expect(page.locator("#original")).to_have_js_property("naturalWidth", 2048)
+
+
+@pytest.mark.parametrize("orientation", [1, 2, 6, 7])
+def test_light_copies_are_true_to_the_pixels_and_hold_no_exif(orientation, cli, page, monkeypatch):
+    monkeypatch.setattr(copies, "_SMALL", 0)
+    exif = Image.Exif()
+    exif.update({0x0112: orientation, 0x010F: "SECRET"})
+    noise = np.random.default_rng(0).integers(0, 256, (96, 128, 3), np.uint8)
+    Path("a.jpg").write_bytes(encoded(noise, "JPEG", exif=exif, xmp=b"SECRET") + b"SECRET")
+    cli("compress", "a.jpg", "--quality", "30")
+    beside = {path.name: path.read_bytes() for path in Path("outputs/a/report_files").iterdir()}
+    assert beside.keys() == {"original.jpg", "archive.webp", "thumbnail.jpg"}
+    assert not any(b"SECRET" in data or b"Exif" in data for data in beside.values())
+
+    page.goto(Path("outputs/a/report.html").resolve().as_uri(), wait_until="networkidle")
+    for _ in range(6):
+        page.keyboard.press("+")
+    upright = ImageOps.exif_transpose(Image.open("a.jpg"))
+    middle = (upright.width // 2, upright.height // 2)
+    page.locator("#split").press("End")
+    assert middle_colour(page) == list(upright.getpixel(middle))
+    page.locator("#split").press("Home")
+    page.get_by_role("radio", name="decoded archive").check()
+    expect(page.locator("#archive")).to_have_attribute("src", re.compile(r"archive\.webp$"))
+    assert middle_colour(page) == list(ps.decompress("outputs/a/a.psz").getpixel(middle))
+
+
+def test_the_page_of_kept_pixels_says_so_and_gives_its_command(cli, page):
+    save_photo("a.png")
+    cli("compress", "a.png", "--keep", "pixels", "--sampling", "mixed", "--no-archive")
+    page.goto(Path("outputs/a/report.html").resolve().as_uri(), wait_until="networkidle")
+    text = page.locator("main").inner_text()
+    assert "needs nothing else" in text and not re.search(r"patch(es)?\b", text)
+    cli(*shlex.split(page.locator("pre").inner_text())[1:], "-o", "again")
+    assert report_in("again/a")["snr_db"] == report_in("outputs/a")["snr_db"]
 
 
 def test_index_sorts_links_and_keeps_names_as_text_at_phone_width(cli, page):

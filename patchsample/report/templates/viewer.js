@@ -19,7 +19,11 @@ function draw() {
   const against = document.querySelector("[name=against]:checked").value;
   for (const image of stage.querySelectorAll("img")) {
     image.hidden = image.id !== "original" && image.id !== against;
-    image.style.cssText = `left:${left}px;top:${top}px;width:${width * scale}px;height:${height * scale}px`;
+    // A full-size JPEG lies as its camera stored it, and is turned about its middle.
+    const turn = image.dataset.turned ?? "1,0,0,1";
+    const [wide, high] = (turn.startsWith("0") ? [height, width] : [width, height]).map((side) => side * scale);
+    image.style.cssText = `left:${left + (width * scale - wide) / 2}px;top:${top + (height * scale - high) / 2}px;
+      width:${wide}px;height:${high}px;transform:matrix(${turn},0,0)`;
     // A small picture is cheap to load; a large one waits until its preview would show blur.
     const wanted = width * height < 3e6 || (view.zoom > 1 && width * scale * devicePixelRatio > image.naturalWidth);
     if (!image.hidden && wanted) loadFullSize(image);
@@ -39,7 +43,11 @@ function draw() {
 function loadFullSize(image) {
   if (!image.dataset.full) return;
   const full = new Image();
-  full.onload = () => (image.src = full.src);
+  full.onload = () => {
+    image.src = full.src;
+    if (image.dataset.turn) image.dataset.turned = image.dataset.turn;
+    draw();
+  };
   full.onerror = () => {
     byId("hint").textContent = "The full-size pictures are not beside this page, so these are lossy previews.";
   };
@@ -50,7 +58,7 @@ function loadFullSize(image) {
 // Zoom about a point, given in screen pixels from the middle of the stage.
 function zoomBy(factor, dx = 0, dy = 0) {
   const before = fitScale() * view.zoom;
-  view.zoom = clamp(view.zoom * factor, 1, Math.max(1, 256 / patch / fitScale(), 4 / fitScale()));
+  view.zoom = clamp(view.zoom * factor, 1, Math.max(1, Math.min(64, 256 / patch) / fitScale(), 4 / fitScale()));
   const shift = 1 / before - 1 / (fitScale() * view.zoom);
   view.x += dx * shift;
   view.y += dy * shift;
