@@ -19,7 +19,7 @@ _EXPERIMENTS = ("rip", "distributions", "decoding", "emosson")
     default=3,
     show_default=True,
     metavar="N",
-    help="Draws at each rate.",
+    help="Draws of patches at each rate.",
 )
 @click.option(
     "-o", "--output", type=shared.PATH, metavar="FOLDER", help="[default: outputs/compare/<stem>]"
@@ -36,7 +36,10 @@ def compare(
     max_megapixels: float,
     quiet: bool,
 ) -> None:
-    """Plot the SNR of each sampling strategy, and the archive against JPEG, WebP and AVIF."""
+    """Plot the SNR of each way to keep patches or pixels, beside shrinking and scikit-image.
+
+    The archive is plotted against JPEG, WebP and AVIF.
+    """
     with shared.as_usage():
         shares = sorted({parse_rate(rate) for rate in rates.split(",")})
 

@@ -1,16 +1,55 @@
-"""Draw codecs against each other."""
+"""Draw ways to sample, and codecs, against each other."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
+from patchsample.comparison import pixels as by_pixels
+from patchsample.comparison import strategies
 from patchsample.comparison.codecs import OURS, Point
 from patchsample.image.metrics import patch_errors
 from patchsample.report import wording
 from patchsample.report.plotting import figure_png, new_figure
 
 _CROP = 96
+# A strategy has one colour, for patches and for pixels.
+_COLOURS = {name: f"C{number}" for number, name in enumerate(strategies.STRATEGIES)}
+_PEERS = {by_pixels.SHRUNK: ("black", "x"), by_pixels.BIHARMONIC: ("grey", "+")}
+
+
+def sampling(patches: list[strategies.Point], pixels: list[by_pixels.Point], title: str) -> bytes:
+    """Return SNR against the share kept, on the whole picture and on any crop of it."""
+    regions = list(dict.fromkeys(point.region for point in pixels))
+    figure = new_figure(3.2 + 5 * len(regions), 5.2)
+    panels = dict(zip(regions, figure.subplots(1, len(regions), squeeze=False)[0], strict=True))
+    for region, method in dict.fromkeys((point.region, point.method) for point in pixels):
+        curve = [(p.rate, p.snr_db) for p in pixels if (p.region, p.method) == (region, method)]
+        colour, marker = _PEERS.get(method) or (_COLOURS[method.split()[0]], "o")
+        style = ":" if method in _PEERS else "-"
+        panels[region].plot(*np.transpose(curve), style, color=colour, marker=marker, label=method)
+    for name, colour in _COLOURS.items():
+        kept, snr = strategies.by_rate(patches, name)
+        share, whole = kept.mean(axis=1), panels[by_pixels.WHOLE]
+        label = f"{name} patches" + {"mixed": " (default)", "paper": " (draws repeat)"}.get(
+            name, ""
+        )
+        whole.plot(
+            share, snr.mean(axis=1), "s--", color=colour, markerfacecolor="none", label=label
+        )
+        whole.fill_between(share, snr.min(axis=1), snr.max(axis=1), color=colour, alpha=0.2, lw=0)
+    lines: dict[str, Artist] = {}
+    for region, axes in reversed(panels.items()):
+        axes.set(xlabel="share kept", ylabel="reconstruction SNR (dB)", title=region)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.grid(alpha=0.3)
+        lines |= {str(line.get_label()): line for line in axes.get_lines()}
+    figure.legend(handles=list(lines.values()), loc="outside right center")
+    seeds = wording.counted(snr.shape[1], "seed")
+    figure.suptitle(f"{title} (patches: mean and range over {seeds})", parse_math=False)
+    return figure_png(figure)
 
 
 def rate_distortion(

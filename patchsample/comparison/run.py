@@ -1,4 +1,4 @@
-"""Run both comparisons on one photo, and write their plots and numbers."""
+"""Run the comparisons on one photo, and write their plots and numbers."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, fields, replace
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from patchsample.comparison import codecs, plots, strategies
+from patchsample.comparison import codecs, pixels, plots, strategies
 from patchsample.files import storage
 from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image.load import load
@@ -18,7 +18,15 @@ from patchsample.pipeline.settings import Settings
 from patchsample.report import wording
 from patchsample.runtime.stages import Stages
 
-_FILES = ("sampling.png", "sampling.csv", "codecs.png", "codecs.csv", "crops.png", "crops.csv")
+_FILES = (
+    "sampling.png",
+    "sampling.csv",
+    "pixels.csv",
+    "codecs.png",
+    "codecs.csv",
+    "crops.png",
+    "crops.csv",
+)
 _CROP_QUALITY = 38  # Low enough for the codecs' errors to show.
 
 
@@ -40,11 +48,14 @@ def compare_photo(
         )
     picture, settings = Picture(loaded.pixels), Settings()  # No codec pays for metadata or alpha.
 
-    with stages("sampling") as progress:
+    with stages("patches") as progress:
         experiment = PatchExperiment(picture, settings, Stages())
         samplings = strategies.sweep(experiment, rates, seeds, progress)
         kept = experiment.reconstruct(replace(settings, archive_only=True)).kept
         del experiment
+
+    with stages("pixels") as progress:
+        filled = pixels.sweep(picture.pixels, rates, progress)
 
     with stages("codecs") as progress:
         ours = codecs.archive_codec(make_encoder(picture, kept, settings))
@@ -64,8 +75,9 @@ def compare_photo(
         for name, curve in curves.items()
     }
     contents = (
-        strategies.plot(samplings, source.name),
+        plots.sampling(samplings, filled, source.name),
         _csv(samplings),
+        _csv(filled),
         plots.rate_distortion(lines, source.name),
         _csv([point for curve in curves.values() for point in curve]),
         plots.crops(picture.pixels, shown),
@@ -75,7 +87,9 @@ def compare_photo(
     storage.write_result(
         folder, storage.with_report(dict(zip(_FILES, contents, strict=True)), report)
     )
-    return _summary(samplings, rates, [point for point, _ in shown], folder), list(loaded.warnings)
+    return _summary(samplings, filled, rates, [point for point, _ in shown], folder), list(
+        loaded.warnings
+    )
 
 
 def _csv(points: Sequence[Any]) -> bytes:
@@ -83,17 +97,29 @@ def _csv(points: Sequence[Any]) -> bytes:
 
 
 def _summary(
-    samplings: list[strategies.Point], rates: list[float], files: list[codecs.Point], folder: Path
+    samplings: list[strategies.Point],
+    filled: list[pixels.Point],
+    rates: list[float],
+    files: list[codecs.Point],
+    folder: Path,
 ) -> str:
     snrs = [["rate", *(f"{rate:g}" for rate in rates)]]
     for name in strategies.STRATEGIES:
         snrs.append(
             [name, *(f"{snr:.2f}" for snr in strategies.by_rate(samplings, name)[1].mean(axis=1))]
         )
+    tables = ""
+    for region in dict.fromkeys(point.region for point in filled):
+        rows: dict[str, list[str]] = {}
+        for point in filled:
+            if point.region == region:
+                rows.setdefault(point.method, [point.method]).append(f"{point.snr_db:.2f}")
+        tables += f"From pixels, on the {region}\n{wording.table([snrs[0], *rows.values()])}\n"
     sizes = [["", "bytes", "PSNR", "SSIM"]]
     sizes += [[p.codec, f"{p.bytes:,}", f"{p.psnr_db:.2f}", f"{p.ssim:.3f}"] for p in files]
     return (
-        f"Reconstruction SNR in dB, mean over the seeds\n{wording.table(snrs)}\n"
+        f"Reconstruction SNR in dB from patches, mean over the seeds\n"
+        f"{wording.table(snrs)}\n{tables}"
         f"The archive, and each other codec's file of the nearest size\n{wording.table(sizes)}\n"
         f"Plots and numbers: {folder}"
     )
