@@ -17,7 +17,7 @@ from patchsample.core.graph import laplacian_of
 from patchsample.image.load import load
 from patchsample.image.patches import cut
 from patchsample.numerics.operator import new_block
-from patchsample.pipeline.patches import UNIFORM_SHARE, draws_and_bandlimit
+from patchsample.pipeline.experiment import draws_and_bandlimit, mixture
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.parallel import thread_count, thread_map
 
@@ -62,7 +62,7 @@ def estimate(photo: Path, repeats: int) -> None:
 def decoder(photo: Path, repeats: int) -> None:
     patches, graph, m, k = problem(photo)
     n, p = len(patches), ps.estimate_distribution(graph, k, order=ORDER, rng=0).p
-    draw = ps.sample((1 - UNIFORM_SHARE) * p + UNIFORM_SHARE / n, m, replace=False, rng=0)
+    draw = ps.sample(mixture(p, "mixed"), m, replace=False, rng=0)
     y, weight = patches[draw.nodes], np.bincount(draw.nodes, 1 / draw.probabilities, n)
     exact = ps.reconstruct(graph, draw, y[:, PEER_COLUMNS].astype(float), tolerance=1e-9)
     allowed = np.linalg.norm(ps.reconstruct(graph, draw, y)[:, PEER_COLUMNS] - exact, axis=0)

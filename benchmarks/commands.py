@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from PIL import Image, ImageOps
 
 import patchsample as ps
 from benchmarks.measure import COMMAND, compress, process, show, show_ratio, spread, timed
@@ -32,7 +33,13 @@ def index_builder(photo: Path) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
 def whole_process(photo: Path, repeats: int) -> None:
     build = index_builder(photo)
     compress(photo)
-    for flags in ((), ("--no-archive",), ("--paper", "--no-archive"), ("--sampling", "refined")):
+    for flags in (
+        (),
+        ("--no-archive",),
+        ("--paper", "--no-archive"),
+        ("--sampling", "refined"),
+        ("--search", "pynndescent"),
+    ):
         runs = [(compress(photo, *flags), timed(build)) for _ in range(repeats)]
         name = " ".join(("compress", *flags))
         show_ratio(f"{name} / index", [run.seconds for run, _ in runs], [peer for _, peer in runs])
@@ -69,6 +76,20 @@ def archive(photo: Path, repeats: int) -> None:
                 f"{name} / index",
                 *zip(*[(run(), timed(build)) for _ in range(repeats)], strict=True),
             )
+
+
+def small_copy(photo: Path) -> Image.Image:
+    """Return the photo at 768×512."""
+    return ImageOps.fit(Image.open(photo).convert("RGB"), (768, 512), Image.Resampling.LANCZOS)
+
+
+def small_picture(photo: Path, repeats: int) -> None:
+    imports = (sys.executable, "-c", "import numba, scipy.sparse, PIL.Image")
+    with tempfile.TemporaryDirectory() as folder:
+        small_copy(DEMO).save(path := Path(folder, "small.png"))
+        compress(path)
+        runs = [(compress(path).seconds, process(*imports).seconds) for _ in range(3 * repeats)]
+    show_ratio("compress, 768×512 / importing three libraries", *zip(*runs, strict=True))
 
 
 def starting(photo: Path, repeats: int) -> None:

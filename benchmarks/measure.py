@@ -38,7 +38,8 @@ def timed(function: Callable[[], object]) -> float:
 def process(*command: object, **environment: str) -> Cost:
     """Run a command to its end."""
     arguments = [sys.executable, "-c", _LAUNCHER, *map(str, command)]
-    output = subprocess.check_output(arguments, env=os.environ | environment, text=True)
+    environment = os.environ | environment | {"PYTHONDONTWRITEBYTECODE": ""}  # As when installed.
+    output = subprocess.check_output(arguments, env=environment, text=True)
     seconds, peak = output.split()
     return Cost(float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9)
 

@@ -4,17 +4,24 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import algorithms, commands, scale
+from benchmarks import algorithms, commands, filling, graphs, scale
 from patchsample.paper.emosson import STAND_IN
 from patchsample.runtime.parallel import thread_count
 
 PARTS = {
     "compress": commands.whole_process,
+    "small": commands.small_picture,
+    "fill": filling.in_memory,
+    "pixels": filling.whole_process,
+    "fill-mosaic": filling.mosaic,
     "archive": commands.archive,
     "start": commands.starting,
     "estimate": algorithms.estimate,
     "decoder": algorithms.decoder,
     "product": algorithms.product,
+    "select": algorithms.select,
+    "powers": algorithms.powers,
+    "edges": graphs.edge_list,
     "folders": scale.folders,
     "nodes": scale.million_nodes,
     "mosaic": scale.mosaic,
