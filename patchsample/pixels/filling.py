@@ -18,9 +18,10 @@ import numpy as np
 from patchsample.pixels.blending import blend
 from patchsample.pixels.decoders import Decoder
 from patchsample.pixels.graph import RADIUS, GraphEstimator, guided_graph
-from patchsample.pixels.levels import Level, enlarge, pyramid
+from patchsample.pixels.levels import Level, pyramid
 from patchsample.pixels.region import Region
-from patchsample.pixels.tiles import Tile, over_tiles, tiles_of
+from patchsample.pixels.tiles import Tile, corner, over_tiles, tiles_of
+from patchsample.pixels.transfers import enlarge
 from patchsample.pixels.validation import trust_in_graph
 from patchsample.runtime.progress import Progress, silent
 
@@ -155,13 +156,7 @@ def _fill_level(
         x = tile.planes(len(y))
         x[:] = y
         if not known.all():
-            enlarge(
-                coarse,
-                tile.window[0].start,
-                tile.window[1].start,
-                tile.view(region.known),
-                tile.view(x),
-            )
+            enlarge(coarse, corner(tile.window), tile.view(region.known), tile.view(x))
         work(Decoder(region, x, y, gamma))
         level.write(tile, x, region.free, limits, out)
 

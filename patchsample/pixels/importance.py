@@ -19,7 +19,7 @@ from patchsample.pixels.graph import PixelGraph, patch_distances
 from patchsample.pixels.levels import Level
 from patchsample.pixels.region import Region
 from patchsample.pixels.stencils import disc
-from patchsample.pixels.tiles import Tile, over_tiles, tiles_of
+from patchsample.pixels.tiles import Tile, corner, over_tiles, tiles_of
 from patchsample.runtime.progress import Progress, parts, silent
 
 _OFFSETS, _WINDOW = disc(2), 1.0
@@ -33,7 +33,7 @@ def estimate_importance(
     """Return p̃, of shape (height, width), and λₖ."""
     level = Level.of(pixels, np.ones(pixels.shape[:2], bool))
     tiles = tiles_of(pixels.shape, _HALO)
-    streams = dict(zip((tile.corner for tile in tiles), rng.spawn(len(tiles)), strict=True))
+    streams = dict(zip((corner(tile.core) for tile in tiles), rng.spawn(len(tiles)), strict=True))
     probes = tiles_of(pixels.shape, 0)
     probes = [probes[i] for i in rng.permutation(len(probes))[:_PROBES]]
     searching, filtering = parts(progress, 2)
@@ -49,7 +49,7 @@ def estimate_importance(
     def problem(tile: Tile) -> tuple[Operator, np.ndarray]:
         """Return 2L/λ_max, and random signals whose variances add up to 1 on each pixel."""
         weights = 2 / _LAMBDA_MAX * gaussian_graph(level, tile, variance)
-        noise = streams[tile.corner].standard_normal((weights.shape[0], WIDTH), np.float32)
+        noise = streams[corner(tile.core)].standard_normal((weights.shape[0], WIDTH), np.float32)
         noise = new_block(len(noise), np.float32, noise * np.float32(WIDTH**-0.5))
         return Operator(weights, np.zeros(len(noise), np.float32)), noise
 

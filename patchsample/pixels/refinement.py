@@ -14,7 +14,7 @@ from patchsample.pixels.drawing import draw_uniformly
 from patchsample.pixels.filling import FULL, ROUGH, fill_values
 from patchsample.pixels.region import Region
 from patchsample.pixels.stencils import grid_laplacian
-from patchsample.pixels.tiles import LANES, Tile, over_tiles, tiles_of
+from patchsample.pixels.tiles import LANES, Tile, corner, over_tiles, tiles_of
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.progress import Progress, parts, silent
 from patchsample.runtime.simd import load, splat, store
@@ -95,10 +95,8 @@ def _peaks(tile: Tile, scores: np.ndarray, width: int) -> Candidates:
     """Return the positive local maxima in the core of a tile."""
     is_peak = np.zeros(tile.size, bool)
     _mark_peaks(scores, tile.stride, is_peak)
-    rows, columns = np.nonzero(tile.core_view(is_peak))
-    return (rows + tile.corner[0]) * width + columns + tile.corner[1], tile.core_view(scores)[
-        rows, columns
-    ]
+    (rows, columns), (top, left) = np.nonzero(tile.core_view(is_peak)), corner(tile.core)
+    return (rows + top) * width + columns + left, tile.core_view(scores)[rows, columns]
 
 
 @kernel

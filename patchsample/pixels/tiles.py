@@ -5,6 +5,7 @@ is a fixed step away and no kernel tests for an edge. Kernels take `LANES` pixel
 visit only the *spans* of that length that they are given.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import compress, pairwise, product
@@ -20,7 +21,7 @@ from patchsample.runtime.simd import load, total
 
 LANES = 16
 MARGIN = 8  # Of zeros. No stencil may reach further.
-SIDE, _HALOS_IN_A_SIDE = 384, 6
+SIDE, _HALOS_IN_A_SIDE = 512, 4
 
 Value = TypeVar("Value")
 Window = tuple[slice, slice]
@@ -40,7 +41,6 @@ class Tile:
         bottom, right = (part.stop < side for part, side in zip(self.window, shape, strict=False))
         edges = (np.s_[..., :2, :], np.s_[..., :2], np.s_[..., -2:, :], np.s_[..., -2:])
         self.rims = list(compress(edges, (top, left, bottom, right)))
-        self.corner = (core[0].start, core[1].start)
         self.height, self.width = rows.stop - rows.start, columns.stop - columns.start
         # An odd number of cache lines, so that rows do not compete for the same sets of the cache.
         self.stride = (-(-(self.width + MARGIN) // LANES) | 1) * LANES
@@ -93,11 +93,19 @@ class Tile:
         return found
 
 
+def corner(window: Window) -> tuple[int, int]:
+    """Return the first row and column of a window."""
+    return window[0].start, window[1].start
+
+
 def tiles_of(shape: tuple[int, ...], halo: int) -> list[Tile]:
     """Return tiles of nearly equal size, whose cores cover a picture."""
 
+    # With many channels, smaller tiles take no more memory.
+    side = max(int(SIDE * min(1, 2 / math.prod(shape[2:]) ** 0.5)), _HALOS_IN_A_SIDE * halo, 1)
+
     def cuts(length: int) -> list[slice]:
-        count = -(-length // max(SIDE, _HALOS_IN_A_SIDE * halo))
+        count = -(-length // side)
         return [slice(*ends) for ends in pairwise(i * length // count for i in range(count + 1))]
 
     return [Tile(core, halo, shape) for core in product(cuts(shape[0]), cuts(shape[1]))]

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from patchsample.pixels.levels import Level, pyramid
+from patchsample.pixels.tiles import Tile
 
 _SIDE, _WINDOWS, _SEAM = 96, 4, 6
 _HELD_OUT, _FEWEST = 0.3, 50
@@ -46,7 +47,9 @@ def _probe(levels: list[Level]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         known = level.known[window]
         held = _hold_out(known, rng)
         held[:, :_SEAM] = held[:, -_SEAM:] = False
-        found.append((level.in_units(window).clip(-_WILD, _WILD), known, held))
+        tile = Tile(window, 0, level.known.shape)
+        values = tile.view(level.read(tile)).transpose(1, 2, 0)
+        found.append((values.clip(-_WILD, _WILD), known, held))
     values, known, held = (np.hstack(parts) for parts in zip(*found, strict=True))
     return values, known, held
 
