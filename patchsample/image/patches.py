@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from patchsample.runtime.parallel import over_rows
+
 
 def grid_shape(height: int, width: int, size: int) -> tuple[int, int]:
     """Return how many rows and columns of patches cover a picture."""
@@ -33,7 +35,14 @@ def join(patches: np.ndarray, shape: tuple[int, ...], size: int) -> np.ndarray:
 
 def to_levels(values: np.ndarray) -> np.ndarray:
     """Return the nearest 8-bit levels. `values` is overwritten on the way."""
-    return np.clip(np.rint(values, out=values), 0, 255, out=values).astype(np.uint8)
+    levels = np.empty(values.shape, np.uint8)
+
+    def convert(start: int, stop: int) -> None:
+        rows = values[start:stop]
+        levels[start:stop] = np.clip(np.rint(rows, out=rows), 0, 255, out=rows)
+
+    over_rows(convert, len(values), rows=1024)
+    return levels
 
 
 def black_out(pixels: np.ndarray, kept: np.ndarray, size: int) -> np.ndarray:

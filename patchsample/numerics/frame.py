@@ -1,5 +1,6 @@
 """Centre, scale and rotate the columns of a signal around a solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,23 +32,37 @@ class Frame:
         return cls(centre, spread, principal_axes(centred) if rotate else None)
 
     def enter(self, z: np.ndarray) -> None:
-        z -= self.centre.astype(z.dtype)
-        z /= self.spread.astype(z.dtype)
-        if self.axes is not None:
-            _rotate(z, self.axes)
+        """Change rows of channels to these coordinates, in place."""
+        centre, spread, axes = self._as(z.dtype, self.axes)
+
+        def change(rows: np.ndarray) -> None:
+            rows -= centre
+            rows /= spread
+            if axes is not None:
+                rows[:] = rows @ axes
+
+        _in_pieces(change, z)
 
     def leave(self, z: np.ndarray) -> None:
-        if self.axes is not None:
-            _rotate(z, self.axes.T)
-        z *= self.spread.astype(z.dtype)
-        z += self.centre.astype(z.dtype)
+        """Undo `enter`."""
+        centre, spread, axes = self._as(z.dtype, None if self.axes is None else self.axes.T)
+
+        def change(rows: np.ndarray) -> None:
+            if axes is not None:
+                rows[:] = rows @ axes
+            rows *= spread
+            rows += centre
+
+        _in_pieces(change, z)
+
+    def _as(
+        self, dtype: np.dtype, axes: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        axes = None if axes is None else np.ascontiguousarray(axes, dtype)
+        return self.centre.astype(dtype), self.spread.astype(dtype), axes
 
 
-def _rotate(z: np.ndarray, matrix: np.ndarray) -> None:
-    matrix = np.ascontiguousarray(matrix, z.dtype)
-
-    def rotate(start: int, stop: int) -> None:
-        z[start:stop] = z[start:stop] @ matrix
-
+def _in_pieces(change: Callable[[np.ndarray], None], z: np.ndarray) -> None:
+    """Work on pieces that stay in the cache, on all threads."""
     with serial_blas():
-        over_rows(rotate, len(z), rows=2048)
+        over_rows(lambda start, stop: change(z[start:stop]), len(z), rows=2048)
