@@ -48,7 +48,6 @@ FULL = Effort(
     (40, 100),
     24,
 )
-ROUGH = Effort(((1.5, 4.0, 10), (1.5, 3.0, 8), (RADIUS, 2.3, 6)), (16, 0), 12)
 _COARSE_STEPS = 24
 _GUIDED_STEPS, _GUIDED_HALO = 24, 32
 

@@ -11,7 +11,8 @@ Kämper, Chizhov and Weickert, arXiv:2401.06747, on densification for inpainting
 import numpy as np
 
 from patchsample.pixels.drawing import draw_uniformly
-from patchsample.pixels.filling import FULL, ROUGH, fill_values
+from patchsample.pixels.filling import FULL, Effort, fill_values
+from patchsample.pixels.graph import RADIUS
 from patchsample.pixels.region import Region
 from patchsample.pixels.stencils import grid_laplacian
 from patchsample.pixels.tiles import LANES, Tile, corner, over_tiles, tiles_of
@@ -22,6 +23,11 @@ from patchsample.runtime.simd import load, splat, store
 _FIRST_SHARE, _EXCHANGED = 0.13, 0.05
 _FEWEST_ROUNDS, _MOST_ROUNDS, _WORK = 9, 20, 4e7  # The last is in rounds × pixels.
 _CAREFUL_PIXELS = 2e6  # Up to here, the later rounds can afford the fill that a receiver makes.
+_EFFORTS = (
+    Effort(((1.5, 4.0, 10), (1.5, 2.6, 8)), (12, 0), 10),
+    Effort(((1.5, 4.0, 10), (1.5, 3.0, 8), (RADIUS, 2.3, 6)), (16, 0), 12),
+    FULL,
+)
 _FOLLOWING, _DAMPING = 0.2, 0.2
 _HALO = 10
 _SPREAD, _DENSITY_WINDOW = 1.0, 3.0
@@ -36,8 +42,9 @@ def refine_pixels(
     shape, first = pixels.shape[:2], max(1, round(_FIRST_SHARE * m))
     kept = draw_uniformly(shape, first, rng)
     rounds = int(np.clip(_WORK / kept.size, _FEWEST_ROUNDS, _MOST_ROUNDS))
+    early, late = _EFFORTS[1:] if kept.size <= _CAREFUL_PIXELS else _EFFORTS[:2]
     for done, report in enumerate(parts(progress, rounds), 1):
-        effort = FULL if kept.size <= _CAREFUL_PIXELS and 2 * done > rounds else ROUGH
+        effort = late if 2 * done > rounds else early
         have = int(np.count_nonzero(kept))
         wanted, spare = _candidates(
             pixels, kept, fill_values(pixels, kept, effort=effort, progress=report)
@@ -83,7 +90,7 @@ def _candidates(
         _ease(region.spans, tile.stride, x, region.known, density, ease)
         return [_peaks(tile, scores, kept.shape[1]) for scores in (gains, ease)]
 
-    found = over_tiles(search, tiles_of(kept.shape, _HALO))
+    found = over_tiles(search, tiles_of(pixels.shape, _HALO))
     wanted, spare = (
         (np.concatenate([part[0] for part in kind]), np.concatenate([part[1] for part in kind]))
         for kind in zip(*found, strict=True)

@@ -7,7 +7,6 @@ visit only the *spans* of that length that they are given.
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from itertools import compress, pairwise, product
 from typing import TypeVar
 
@@ -46,14 +45,15 @@ class Tile:
         self.stride = (-(-(self.width + MARGIN) // LANES) | 1) * LANES
         self.origin = (MARGIN + 1) * self.stride
         self.size = ((self.height + 2 * MARGIN + 2) | 1) * self.stride
-        self._memory, self._used = np.empty(0, np.float32), 0
+        self.room = self.size * (32 + 6 * math.prod(shape[2:]))  # What a fill takes, at most.
+        self.memory, self.used = np.empty(0, np.float32), 0
 
     def planes(self, count: int) -> np.ndarray:
         """Return planes of zeros, which last as long as the work on this tile."""
-        start, self._used = self._used, self._used + count * self.size
-        if self._used > len(self._memory):
+        start, self.used = self.used, self.used + count * self.size
+        if self.used > len(self.memory):
             return aligned_zeros((count, self.size), np.float32)
-        planes = self._memory[start : self._used].reshape(count, -1)
+        planes = self.memory[start : self.used].reshape(count, -1)
         planes.fill(0)
         return planes
 
@@ -106,6 +106,8 @@ def tiles_of(shape: tuple[int, ...], halo: int) -> list[Tile]:
 
     def cuts(length: int) -> list[slice]:
         count = -(-length // side)
+        if length == max(shape[:2]) and length >= 12 * halo + 64:  # Work for a second core.
+            count = max(count, 2)
         return [slice(*ends) for ends in pairwise(i * length // count for i in range(count + 1))]
 
     return [Tile(core, halo, shape) for core in product(cuts(shape[0]), cuts(shape[1]))]
@@ -118,16 +120,16 @@ def over_tiles(
     # A tile hands its memory on to the next: fresh pages would cost a fifth of the time.
     spare: list[np.ndarray] = []
     done: list[Tile] = []
+    room = max(tile.room for tile in tiles)
 
     def work(tile: Tile) -> Value:
-        with suppress(IndexError):
-            tile._memory = spare.pop()
+        try:
+            tile.memory = spare.pop()
+        except IndexError:
+            tile.memory = aligned_zeros((1, room), np.float32)[0]
         result = function(tile)
-        memory, tile._memory = tile._memory, np.empty(0, np.float32)
-        if tile._used > len(memory):
-            memory = aligned_zeros((1, tile._used * 5 // 4), np.float32)[0]
-        tile._used = 0
-        spare.append(memory)
+        spare.append(tile.memory)
+        tile.memory, tile.used = np.empty(0, np.float32), 0
         done.append(tile)
         progress(len(done) / len(tiles))
         return result
