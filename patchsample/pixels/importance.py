@@ -33,9 +33,8 @@ def estimate_importance(
     """Return p̃, of shape (height, width), and λₖ."""
     level = Level.of(pixels, np.ones(pixels.shape[:2], bool))
     tiles = tiles_of(pixels.shape, _HALO)
-    streams = dict(zip((corner(tile.core) for tile in tiles), rng.spawn(len(tiles)), strict=True))
-    probes = tiles_of(pixels.shape, 0)
-    probes = [probes[i] for i in rng.permutation(len(probes))[:_PROBES]]
+    probes = [Tile(tiles[i].core, 0, pixels.shape) for i in rng.permutation(len(tiles))[:_PROBES]]
+    seed = rng.integers(2**63)
     searching, filtering = parts(progress, 2)
 
     def spread(tile: Tile) -> np.ndarray:
@@ -49,7 +48,8 @@ def estimate_importance(
     def problem(tile: Tile) -> tuple[Operator, np.ndarray]:
         """Return 2L/λ_max, and random signals whose variances add up to 1 on each pixel."""
         weights = 2 / _LAMBDA_MAX * gaussian_graph(level, tile, variance)
-        noise = streams[corner(tile.core)].standard_normal((weights.shape[0], WIDTH), np.float32)
+        stream = np.random.default_rng([seed, *corner(tile.core)])
+        noise = stream.standard_normal((weights.shape[0], WIDTH), np.float32)
         noise = new_block(len(noise), np.float32, noise * np.float32(WIDTH**-0.5))
         return Operator(weights, np.zeros(len(noise), np.float32)), noise
 
