@@ -34,7 +34,7 @@ def estimate_importance(
     level = Level.of(pixels, np.ones(pixels.shape[:2], bool))
     tiles = tiles_of(pixels.shape, _HALO)
     probes = [Tile(tiles[i].core, 0, pixels.shape) for i in rng.permutation(len(tiles))[:_PROBES]]
-    seed = rng.integers(2**63)
+    seed = int(rng.integers(2**63))
     searching, filtering = parts(progress, 2)
 
     def spread(tile: Tile) -> np.ndarray:
