@@ -18,9 +18,9 @@ _TIE, _BARE = 0.05, 2e-4  # A pull beside that of the neighbours, and the densit
 
 
 class Decoder:
-    """Improves the planes `x` of a region in place. `y` holds the known values, and 0 elsewhere;
-    it is used up.
+    """Improves the planes `x` of a region in place.
 
+    `y` holds the known values and 0 elsewhere, and is used up.
     Without `gamma`, the known pixels stay as they are: the limit γ → 0 of the paper's decoder.
     With it they are free too, and each pulls with its degree: P⁻¹ = D in the paper's terms.
     """

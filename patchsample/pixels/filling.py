@@ -68,13 +68,11 @@ def fill_values(
     levels = pyramid(values, known)
     if guide is not None:
         filled = _fill_with_guide(levels, guide, gamma, progress)
+    elif gamma is not None:
+        filled = _fill_alone(effort, levels, 1.0, gamma, progress)
     else:
-        trust = (
-            None
-            if gamma
-            else trust_in_graph(levels, lambda part, trust: _fill_alone(part, effort, trust))
-        )
-        filled = _fill_alone(levels, effort, trust, gamma, progress)
+        trust = trust_in_graph(levels, partial(_fill_alone, effort))
+        filled = _fill_alone(effort, levels, trust, None, progress)
     if filled.dtype != values.dtype:  # `Level.of` had to convert them.
         filled = (filled if values.dtype.kind == "f" else np.rint(filled)).astype(values.dtype)
         np.copyto(filled, values, where=known[..., None] & (gamma is None))
@@ -82,13 +80,13 @@ def fill_values(
 
 
 def _fill_alone(
-    levels: list[Level],
     effort: Effort,
-    trust: float | None,
+    levels: list[Level],
+    trust: float,
     gamma: float | None = None,
     progress: Progress = silent,
 ) -> np.ndarray:
-    """Fill on a graph that is estimated. Without a `trust`, there is no going back from it."""
+    """Fill on a graph that is estimated. With a `trust` of 0, the fill is biharmonic alone."""
     wide_gaps = _share_in_wide_gaps(levels[0].known)
     steps = effort.bending[0] + 2 * round(effort.bending[1] * wide_gaps / 2)
 
@@ -102,7 +100,7 @@ def _fill_alone(
         decoder.hold_where_bare(estimate.density)
         for radius, window, count in effort.passes:
             decoder.on_graph(estimate(x, radius, window), count)
-        if trust:
+        if gamma is None:
             blend(region, degrees, estimate.density, smooth, x, trust)
 
     return _cascade(levels, work, round(effort.halo * (1 + 2 * wide_gaps**2)), gamma, progress)

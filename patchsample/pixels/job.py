@@ -3,24 +3,19 @@
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import overload
 
 import numpy as np
 from PIL import Image
 
-from patchsample.core.checks import as_positive
-from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike
-from patchsample.image.picture import Raster, opaque
-from patchsample.image.rasters import check_format, encode_raster, raster_from_pil, read_raster
-from patchsample.image.read import pillow_unguarded
-from patchsample.pixels.filling import fill_values
-from patchsample.pixels.missing import as_mask, find_missing
-from patchsample.runtime.progress import parts
+from patchsample.image.picture import Raster
+from patchsample.image.rasters import check_format, encode_raster
+from patchsample.pixels.task import Task
 from patchsample.runtime.stages import Stages
 
 _LOSSY = {"JPEG", "MPO", "AVIF", "GIF", "PDF", "HEIF"}
@@ -85,7 +80,7 @@ def fill(
     >>> fill(ramp)[9, 10:13].round(1)
     array([19., 20., 21.])
     """
-    task = _Task.of(image, mask, guide, None, MAX_MEGAPIXELS)
+    task = Task.of(image, mask, guide, None, MAX_MEGAPIXELS)
     is_array = not isinstance(image, str | os.PathLike | Image.Image)
     if not is_array:
         with storage.naming(task.name):  # Refuse now what Pillow could not hold afterwards.
@@ -108,7 +103,7 @@ def fill_file(
     stages: Stages,
 ) -> tuple[str, list[str]]:
     """Write a picture filled in. Return a line on what was done, and warnings."""
-    task = _Task.of(picture, mask, guide, missing, max_megapixels)
+    task = Task.of(picture, mask, guide, missing, max_megapixels)
     output = output or picture.with_name(f"{picture.stem}-filled{_suffix(picture, task.raster)}")
     storage.check_new_file(output, [path for path in (picture, mask, guide) if path], force)
     with storage.naming(output):
@@ -122,9 +117,8 @@ def fill_file(
         lost.append(f"{kind} is lossy, so the known pixels are no longer exact")
     count, total = np.count_nonzero(task.missing.any(axis=2)), filled.width * filled.height
     line = f"Filled {count:,} of {total:,} pixels ({100 * count / total:.3g}%): {output}"
-    return line, [f"{picture}: {note}" for note in filled.warnings] + [
-        f"{output}: {note}" for note in lost
-    ]
+    notes = [f"{picture}: {note}" for note in filled.warnings]
+    return line, notes + [f"{output}: {note}" for note in lost]
 
 
 def _suffix(picture: Path, raster: Raster) -> str:
@@ -133,111 +127,3 @@ def _suffix(picture: Path, raster: Raster) -> str:
         return picture.suffix
     fits_png = raster.channels in (1, 3) and raster.values.dtype in (np.uint8, np.uint16)
     return ".png" if fits_png else ".tif"
-
-
-@dataclass(frozen=True, eq=False)
-class _Task:
-    """A picture, its missing values and its guide, checked against each other."""
-
-    name: str
-    raster: Raster
-    missing: np.ndarray
-    guide: np.ndarray | None
-    alpha_marks: bool  # Whether the transparency says what is missing, rather than being data.
-
-    @classmethod
-    def of(
-        cls,
-        image: PictureLike,
-        mask: PictureLike | None,
-        guide: PictureLike | None,
-        value: Sequence[float] | None,
-        max_megapixels: float,
-    ) -> "_Task":
-        name, raster = _read(image, "the picture", max_megapixels)
-        hidden = np.atleast_3d(image.mask) if np.ma.is_masked(image) else None  # type: ignore[union-attr]
-        marked = guide_values = None
-        if mask is not None:
-            mask_name, found = _read(mask, "the mask", max_megapixels, like=raster)
-            with storage.naming(mask_name):
-                marked, notes = as_mask(found)
-            raster = raster.noting(*notes)
-        if guide is not None:
-            guide_name, found = _read(guide, "the guide", max_megapixels, like=raster)
-            if found.values.dtype.kind == "f" and not np.isfinite(found.values).all():
-                raise InputError(
-                    f"{guide_name}: a guide must have no NaN or infinity: fill it first"
-                )
-            guide_values = found.values
-
-        with storage.naming(name):
-            missing = find_missing(raster, marked, value, hidden)
-            if missing is None:
-                raise InputError(
-                    "nothing tells which pixels are missing: give a mask or --missing, "
-                    "or make them transparent or NaN"
-                )
-            if missing.all(axis=(0, 1)).any():
-                where = f" in channel {missing.all(axis=(0, 1)).argmax()}" * (missing.shape[2] > 1)
-                raise InputError(
-                    f"every pixel is missing{where}"
-                    + ": white in a mask means missing" * (mask is not None)
-                )
-        return cls(name, raster, missing, guide_values, alpha_marks=mask is None)
-
-    def run(self, gamma: float | None, stages: Stages) -> Raster:
-        raster, missing, alpha = self.raster, self.missing, self.raster.alpha
-        gamma = None if gamma is None else as_positive(gamma, "gamma")
-        if not missing.any():
-            raster = raster.noting("no pixel is missing, so none was filled in")
-
-        with stages("fill") as progress:
-            if missing.shape[2] == 1:
-                values = fill_values(
-                    raster.values,
-                    ~missing[..., 0],
-                    guide=self.guide,
-                    gamma=gamma,
-                    progress=progress,
-                )
-            else:
-                values = np.empty_like(raster.values)
-                for c, report in enumerate(parts(progress, raster.channels)):
-                    band = raster.values[..., c : c + 1]
-                    values[..., c : c + 1] = fill_values(
-                        band, ~missing[..., c], guide=self.guide, gamma=gamma, progress=report
-                    )
-        if alpha is not None:
-            known, full = np.asarray(~missing.all(axis=2)), alpha.dtype.type(opaque(alpha.dtype))
-            if self.alpha_marks:
-                alpha = np.where(known, alpha, full)
-                alpha = None if (alpha == full).all() else alpha
-            else:
-                alpha = fill_values(alpha[..., None], known)[..., 0]
-        return replace(raster, values=values, alpha=alpha)
-
-
-def _read(
-    source: PictureLike, role: str, max_megapixels: float, like: Raster | None = None
-) -> tuple[str, Raster]:
-    """Return what to call a picture, and its values."""
-    if isinstance(source, str | os.PathLike):
-        name, raster = str(source), read_raster(source, max_megapixels)
-    elif isinstance(source, Image.Image):
-        name = getattr(source, "filename", "") or role
-        with storage.naming(name), pillow_unguarded():
-            raster = raster_from_pil(source)
-    else:
-        name, array = role, np.asarray(source)
-        if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "biuf":
-            raise InputError(
-                f"{role} must be an array of real numbers of shape (height, width) or "
-                f"(height, width, channels), not {array.dtype} of shape {array.shape}"
-            )
-        raster = Raster(np.atleast_3d(array))
-    if like and (raster.width, raster.height) != (like.width, like.height):
-        raise InputError(
-            f"{name}: " * (name != role) + f"{role} is {raster.width}×{raster.height}, "
-            f"but the picture is {like.width}×{like.height}"
-        )
-    return name, raster

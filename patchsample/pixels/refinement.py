@@ -20,7 +20,8 @@ from patchsample.runtime.compiling import kernel
 from patchsample.runtime.progress import Progress, parts, silent
 from patchsample.runtime.simd import load, splat, store
 
-_FIRST_SHARE, _EXCHANGED = 0.13, 0.05
+_FIRST_SHARE = 0.13  # Of the pixels to keep, those drawn at random.
+_EXCHANGED = 0.05  # Of those kept so far, how many a round gives up.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _WORK = 9, 20, 4e7  # The last is in rounds × pixels.
 _CAREFUL_PIXELS = 2e6  # Up to here, the later rounds can afford the fill that a receiver makes.
 _EFFORTS = (
@@ -28,9 +29,9 @@ _EFFORTS = (
     Effort(((1.5, 4.0, 10), (1.5, 3.0, 8), (RADIUS, 2.3, 6)), (16, 0), 12),
     FULL,
 )
-_FOLLOWING, _DAMPING = 0.2, 0.2
-_HALO = 10
-_SPREAD, _DENSITY_WINDOW = 1.0, 3.0
+# How other pixels follow a new sample: h's width, its mass for each missing pixel, and Σh²/Σh.
+_SPREAD, _FOLLOWING, _DAMPING = 1.0, 0.2, 0.2
+_DENSITY_WINDOW, _HALO = 3.0, 10
 
 Candidates = tuple[np.ndarray, np.ndarray]  # The numbers of some pixels, and their scores.
 
@@ -46,9 +47,8 @@ def refine_pixels(
     for done, report in enumerate(parts(progress, rounds), 1):
         effort = late if 2 * done > rounds else early
         have = int(np.count_nonzero(kept))
-        wanted, spare = _candidates(
-            pixels, kept, fill_values(pixels, kept, effort=effort, progress=report)
-        )
+        filled = fill_values(pixels, kept, effort=effort, progress=report)
+        wanted, spare = _candidates(pixels, kept, filled)
         # The last round gives nothing up, as no later one could mend a mistake.
         dropped = _best(spare, int(_EXCHANGED * have) * (1 < done < rounds))
         count = first + (m - first) * done // rounds - have
@@ -82,10 +82,8 @@ def _candidates(
         error -= x
         for plane, out in zip(error, nearby, strict=True):
             region.blur(plane, _SPREAD, out)
-        density, (gains, ease) = (
-            region.blur(region.known, _DENSITY_WINDOW, tile.plane()),
-            tile.planes(2),
-        )
+        density, gains, ease = tile.planes(3)
+        region.blur(region.known, _DENSITY_WINDOW, density)
         _gains(region.spans, error, nearby, region.free - region.known, density, gains)
         _ease(region.spans, tile.stride, x, region.known, density, ease)
         return [_peaks(tile, scores, kept.shape[1]) for scores in (gains, ease)]
