@@ -8,7 +8,8 @@ from scipy import sparse
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows, thread_map
 
-_SHORT_ROW = 100  # Up to this, insertion sort beats a call to NumPy.
+_SHORT_ROW = 128  # Up to this, comparing all pairs beats a call to NumPy.
+_LANES, _HUGE = 8, 2**62
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,12 @@ def assemble(n: int, ends: np.ndarray, values: np.ndarray, average: bool) -> Ass
         _place(sources[half], targets[half], own, cursors[index], columns, data)
 
     thread_map(place, range(2))
-    over_rows(_sort_short_rows, n, even, starts, columns, data, rows=1 << 16)
+
+    def sort(first: int, last: int) -> None:
+        scratch = np.empty(_SHORT_ROW + _LANES, np.int64), np.empty(_SHORT_ROW)
+        _sort_short_rows(first, last, even, starts, columns, data, *scratch)
+
+    over_rows(sort, n, rows=1 << 16)
     for row in np.flatnonzero(np.diff(starts) > _SHORT_ROW).tolist():
         own = slice(starts[row], starts[row + 1])
         order = np.argsort(columns[own], kind="stable")
@@ -84,20 +90,35 @@ def _place(
 
 @kernel
 def _sort_short_rows(
-    first: int, last: int, even: float, starts: np.ndarray, columns: np.ndarray, data: np.ndarray
+    first: int,
+    last: int,
+    even: float,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    data: np.ndarray,
+    keys: np.ndarray,
+    values: np.ndarray,
 ) -> None:
-    """`even` is the value that all edges have, and that is not placed yet, or else NaN."""
+    """`even` is the value that all edges have, and that is not placed yet, or else NaN.
+
+    An entry's place is the number of keys below its own, which is counted without a branch.
+    """
     for row in range(first, last):
-        start, stop = starts[row], starts[row + 1]
-        if not np.isnan(even):
-            for entry in range(start, stop):
-                data[entry] = even
-        for entry in range(start + 1, stop if stop - start <= _SHORT_ROW else 0):
-            column, value, at = columns[entry], data[entry], entry
-            while at > start and columns[at - 1] > column:
-                columns[at], data[at] = columns[at - 1], data[at - 1]
-                at -= 1
-            columns[at], data[at] = column, value
+        start, count = starts[row], starts[row + 1] - starts[row]
+        for entry in range(start, start + count if not np.isnan(even) else 0):
+            data[entry] = even
+        if count > _SHORT_ROW:
+            continue
+        for at in range(count):  # With its place in the key, equal columns keep their order.
+            keys[at], values[at] = np.int64(columns[start + at]) * _SHORT_ROW + at, data[start + at]
+        for at in range(count, count + _LANES):
+            keys[at] = _HUGE
+        for at in range(count):
+            key, place = keys[at], start
+            for others in range(0, count, _LANES):
+                for lane in range(_LANES):
+                    place += keys[np.uint64(others + lane)] < key
+            columns[place], data[place] = key // _SHORT_ROW, values[at]
 
 
 @kernel
