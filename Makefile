@@ -6,6 +6,7 @@ LOWEST := build/lowest
 
 demo: .venv/.installed
 	$(BIN)/patchsample compress images/picos-small.jpg --rate 0.15
+	$(BIN)/patchsample compress images/picos-small.jpg --rate 0.15 --keep pixels -o outputs/pixels
 
 test: .venv/.installed-dev
 	$(BIN)/pytest

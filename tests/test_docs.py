@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def clone(tmp_path, monkeypatch):
     (tmp_path / "images").mkdir()
     shutil.copy(ROOT / "images/picos-small.jpg", tmp_path / "images")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 
 
@@ -35,16 +36,25 @@ def test_the_library_page_names_every_public_function():
     assert [name for name in ps.__all__ if name.islower() and name not in text] == []
 
 
-def test_shell_examples(clone):
-    script = "".join(
-        re.findall(r"```sh\n(.*?)```", (ROOT / "docs/commands.md").read_text(), re.DOTALL)
-    )
+@pytest.mark.parametrize(
+    ("page", "last_file"),
+    [
+        ("README.md", "outputs/visit.csv"),
+        ("docs/commands.md", "outputs/restored/picos-small/picos-small.png"),
+        ("docs/pictures.md", "outputs/compare/picos-small/pixels.csv"),
+        ("docs/filling.md", "again.png"),
+        ("docs/graphs.md", "languages.csv"),
+    ],
+)
+def test_shell_examples(page, last_file, clone):
+    """Blocks marked `bash` install, benchmark or start a cluster, and are tested elsewhere."""
+    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     run = subprocess.run(
         ["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert run.returncode == 0, run.stderr
-    assert len(Path("signal.csv").read_text().splitlines()) == 6
+    assert Path(last_file).stat().st_size > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
