@@ -14,10 +14,11 @@ from benchmarks.measure import show, show_ratio, spread, timed
 from patchsample.core import distributions
 from patchsample.core.filtering import low_pass_coefficients
 from patchsample.core.graph import laplacian_of
+from patchsample.core.sampling import mixture
 from patchsample.image.load import load
 from patchsample.image.patches import cut
 from patchsample.numerics.operator import new_block
-from patchsample.pipeline.experiment import draws_and_bandlimit, mixture
+from patchsample.pipeline.experiment import draws_and_bandlimit
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.parallel import thread_count, thread_map
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from patchsample.core.checks import Seed, as_count, as_distribution, as_real
 from patchsample.errors import InputError
 
+_UNIFORM_SHARE = 0.2  # p̃ alone spends most draws on a few outlying nodes.
+
 
 @dataclass(frozen=True, eq=False)
 class Draw:
@@ -91,6 +93,12 @@ def sample(
     inclusion = inclusion_probabilities(p, m)
     nodes = np.sort(_systematic(inclusion, path, m, generator))
     return Draw(nodes, inclusion[nodes] / m)
+
+
+def mixture(importance: np.ndarray, sampling: str) -> np.ndarray:
+    """Return the distribution that a strategy draws from, given p̃."""
+    share = {"uniform": 1, "estimated": 0, "optimal": 0}.get(sampling, _UNIFORM_SHARE)
+    return (1 - share) * importance + share / importance.size
 
 
 def inclusion_probabilities(p: np.ndarray, m: int) -> np.ndarray:

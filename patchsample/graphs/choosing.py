@@ -9,7 +9,7 @@ from patchsample.core.checks import as_count
 from patchsample.core.decoders import unreached
 from patchsample.core.distributions import estimate_distribution, optimal_distribution
 from patchsample.core.graph import Graph
-from patchsample.core.sampling import Draw, sample
+from patchsample.core.sampling import Draw, mixture, sample
 from patchsample.core.selection import select
 from patchsample.errors import InputError
 from patchsample.files import storage
@@ -19,7 +19,6 @@ from patchsample.graphs.measurements.header import NODE, PROBABILITY
 from patchsample.graphs.measurements.layouts import spell_numbers
 from patchsample.graphs.measurements.nodes import read_nodes
 from patchsample.graphs.output import Output
-from patchsample.pipeline.experiment import mixture
 from patchsample.runtime.stages import Stages
 
 

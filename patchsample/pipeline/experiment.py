@@ -12,7 +12,6 @@ from patchsample.image.picture import Picture
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.stages import Stages
 
-_UNIFORM_SHARE = 0.2  # p̃ alone spends most draws on a few outlying nodes.
 _RATE_PRECISION = 1.04
 
 
@@ -81,12 +80,6 @@ def draws_and_bandlimit(settings: Settings, n: int) -> tuple[int, int]:
     """
     m = max(1, round(settings.rate * n))
     return m, settings.bandlimit or max(1, round(m / 3))
-
-
-def mixture(importance: np.ndarray, sampling: str) -> np.ndarray:
-    """Return the distribution that a strategy draws from, given p̃."""
-    share = {"uniform": 1, "estimated": 0, "optimal": 0}.get(sampling, _UNIFORM_SHARE)
-    return (1 - share) * importance + share / importance.size
 
 
 def stage_rng(settings: Settings, stage: int) -> np.random.Generator:

@@ -15,7 +15,7 @@ from patchsample.core.distributions import (
 from patchsample.core.graph import laplacian_of
 from patchsample.core.neighbors import knn_graph
 from patchsample.core.refinement import refine
-from patchsample.core.sampling import Draw, sample
+from patchsample.core.sampling import Draw, mixture, sample
 from patchsample.core.spectrum import DENSE_NODES, band
 from patchsample.errors import InputError, SpectralGapWarning
 from patchsample.image.patches import cut, grid_shape, join, to_levels
@@ -24,7 +24,6 @@ from patchsample.pipeline.experiment import (
     Experiment,
     Reconstruction,
     draws_and_bandlimit,
-    mixture,
     stage_rng,
 )
 from patchsample.pipeline.settings import Settings

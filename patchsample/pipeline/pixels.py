@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from patchsample.core.sampling import mixture
 from patchsample.errors import InputError
 from patchsample.image.picture import Picture
 from patchsample.pipeline.experiment import (
     Experiment,
     Reconstruction,
     draws_and_bandlimit,
-    mixture,
     stage_rng,
 )
 from patchsample.pipeline.settings import Settings
