@@ -12,8 +12,9 @@ from patchsample.runtime.parallel import thread_count
 
 # In bytes, for photos. Memory is for patches: keeping pixels takes less.
 _MEMORY_PER_WORKER, _MEMORY_PER_PIXEL = 400e6, 60
-_DISK_PER_PIXEL = {"patches": 1.8, "pixels": 2.9, "archive": 0.15}
-_DISK_PER_PAGE = 300e3
+# The first pixels of a picture cost more: a small one has finer detail, and PNG copies.
+_DISK_PER_PIXEL = {"patches": 1.8, "pixels": 2.6, "archive": 0.15}
+_EXTRA_PER_PIXEL, _FIRST_PIXELS, _DISK_PER_PAGE = 3.0, 2e6, 300e3
 
 
 def pixel_counts(pictures: Sequence[Path], max_megapixels: float) -> list[int]:
@@ -41,6 +42,7 @@ def disk_forecast(
     needed = archives = _DISK_PER_PIXEL["archive"] * sum(readable)
     if not settings.archive_only:
         needed = _DISK_PER_PIXEL[settings.keep] * sum(readable) + _DISK_PER_PAGE * len(readable)
+        needed += _EXTRA_PER_PIXEL * sum(min(count, _FIRST_PIXELS) for count in readable)
     line = f"{counted(len(readable), 'picture')} will need roughly {_roughly(needed)} of disk"
     try:
         disk = shutil.disk_usage(next(path for path in (output, *output.parents) if path.exists()))

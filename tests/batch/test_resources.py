@@ -4,10 +4,11 @@ from types import SimpleNamespace
 
 import pytest
 
+import patchsample as ps
 from patchsample.batch import processes, resources
 from patchsample.batch.task import perform
 from patchsample.pipeline.settings import Settings
-from tests.helpers import save_photo
+from tests.helpers import report_in, save_photo
 
 
 def leave_free(monkeypatch, free, total=10**12):
@@ -24,7 +25,7 @@ def test_default_jobs_respect_cores_and_memory(memory, jobs, monkeypatch):
 @pytest.mark.parametrize(
     ("settings", "free", "replaced", "fits", "ending"),
     [
-        ({}, 3e9, 0, True, "roughly 2.2 GB of disk"),
+        ({}, 3e9, 0, True, "roughly 2.8 GB of disk"),
         (
             {"keep": "pixels"},
             3e9,
@@ -32,7 +33,7 @@ def test_default_jobs_respect_cores_and_memory(memory, jobs, monkeypatch):
             False,
             "3 GB is free; --archive-only would need roughly 180 MB",
         ),
-        ({"keep": "pixels"}, 3e9, 1e9, True, "roughly 3.5 GB of disk"),
+        ({"keep": "pixels"}, 3e9, 1e9, True, "roughly 3.8 GB of disk"),
         ({"archive_only": True}, 1e8, 0, False, "180 MB of disk, and only 100 MB is free"),
     ],
 )
@@ -42,6 +43,16 @@ def test_the_forecast_for_100_photos(settings, free, replaced, fits, ending, tmp
     forecast = resources.disk_forecast([12_000_000] * 100, settings, tmp_path, replaced)
     assert forecast[0].endswith(ending)
     assert forecast[1] == fits
+
+
+@pytest.mark.parametrize("keep", ["patches", "pixels"])
+def test_the_forecast_is_near_what_a_real_photo_leaves(keep, tmp_path):
+    result = ps.compress(
+        Path(__file__).parents[2] / "images/picos-small.jpg", keep=keep, sampling="uniform"
+    )
+    written = sum(report_in(result.save(tmp_path))["files"].values())
+    line, _ = resources.disk_forecast([816 * 612], Settings(keep=keep), tmp_path, 0)
+    assert float(line.split()[-4]) * 1e6 == pytest.approx(written, rel=0.4)
 
 
 def test_a_disk_that_gives_no_size_is_not_called_full(tmp_path, monkeypatch):
