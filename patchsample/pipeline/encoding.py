@@ -63,6 +63,8 @@ def make_encoder(
         )
     )
     recorded = {name: getattr(settings, name) for name in _RECORDED}
+    if settings.keep != "patches":
+        recorded["keep"] = settings.keep
     if settings.strip:
         picture = picture.stripped()
     return Encoder(picture, kept[np.ix_(*centres)], recorded, links=links)

@@ -77,6 +77,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, dask):
     assert {path.stat().st_mtime for path in Path("outputs").glob("*/*.psz")} == {10**9}
 
 
+def test_a_cluster_keeps_the_same_pixels(cli, dask):
+    for seed in range(2):
+        save_photo(f"in/{seed}.png", seed)
+    cli("compress", "in", "--keep", "pixels", "-o", "local")
+    run = start("compress", "in", "--keep", "pixels", "--scheduler", dask[0])
+    assert run.communicate(timeout=240) and run.returncode == 0
+    assert snapshot("outputs") == snapshot("local")
+
+
 def test_few_tasks_are_in_flight_and_a_lost_scheduler_is_an_error(dask):
     address, processes = dask
     taken = []

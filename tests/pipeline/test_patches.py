@@ -101,6 +101,15 @@ def test_optimal_sampling_is_exact_and_for_small_pictures_only():
         reconstruct(np.zeros((800, 800), np.uint8), sampling="optimal")
 
 
+def test_the_search_that_is_asked_for_builds_the_graph(cli, monkeypatch):
+    asked = []
+    monkeypatch.setattr(
+        pipeline, "knn_graph", lambda *a, search, **k: asked.append(search) or ps.knn_graph(*a, **k)
+    )
+    cli("compress", save_photo("a.png"), "--search", "pynndescent", "--no-archive")
+    assert asked == [report_in("outputs/a")["settings"]["search"]] == ["pynndescent"]
+
+
 def test_target_snr_finds_a_rate_that_can_be_repeated_and_not_much_lowered():
     pixels = photo(200, 240)
     target = reconstruct(pixels, rate=0.4).snr_db

@@ -35,6 +35,7 @@ def test_the_reconstruction_is_what_fill_makes_of_the_sampled_picture(mode, samp
     assert report["snr_db"] == pytest.approx(snr(image.convert(again.mode), again))
     assert report.keys() == report_in(ps.compress("a.png").save("patches")).keys()
     assert ps.decompress("outputs/a/a.psz").size == (70, 50)
+    assert "keep pixels" in cli("info", "outputs/a/a.psz").out
 
 
 def test_strategies_rank_as_documented_and_beat_shrinking():
