@@ -3,7 +3,7 @@
 A first-order penalty follows edges and averages noise, but it flattens slopes: on a smooth
 picture it loses several decibels. The odds in favour of the graph are
 
-    odds = c·(H/G)³·(D/G)²·(1 − s)·√(G/s),
+    odds = c·(H/G)³·(D/G)²·(1.1 − s)³·√(G/s),
 
 from local means of squares: H of the biharmonic fill's Laplacian, G of its gradient, and D of the
 gap between the two fills. s is the local share of known pixels. The form and c were fitted on
@@ -18,7 +18,7 @@ from patchsample.pixels.tiles import LANES
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.simd import at_most, load, root, splat, store
 
-_ODDS, _WINDOW, _MOST = 30.0, 5.0, 0.97
+_ODDS, _WINDOW, _MOST = 35.0, 5.0, 0.97
 
 
 def blend(
@@ -87,7 +87,8 @@ def _mix(
         bend = at_most((1e-3 + load(energies, i, LANES)) / slope, 1e3)
         gap = at_most((1e-3 + load(energies, 2 * size + i, LANES)) / slope, 1e3)
         share = 0.02 + load(density, i, LANES)
-        odds = c * bend * bend * bend * gap * gap * (1.1 - share) * root(slope / share)
+        bare = (1.1 - share) * bend
+        odds = c * bare * bare * bare * gap * gap * root(slope / share)
         weight = most * odds / (1 + odds)
         for at in range(i, channels * size, size):
             base = load(smooth, at, LANES)

@@ -88,7 +88,10 @@ def _fill_alone(
 ) -> np.ndarray:
     """Fill on a graph that is estimated. With a `trust` of 0, the fill is biharmonic alone."""
     wide_gaps = _share_in_wide_gaps(levels[0].known)
-    steps = effort.bending[0] + 2 * round(effort.bending[1] * wide_gaps / 2)
+    # Steps are cheap where few pixels are missing, so there a few holes already get them all.
+    missing = 1 - np.count_nonzero(levels[0].known) / levels[0].known.size
+    further = min(1, wide_gaps * (1 if missing > 0.25 else 3))
+    steps = effort.bending[0] + 2 * round(effort.bending[1] * further / 2)
 
     def work(depth: int, decoder: Decoder) -> None:
         region, x, degrees = decoder.region, decoder.x, decoder.region.grid_degrees()
