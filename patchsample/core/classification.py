@@ -74,7 +74,7 @@ def label_nodes(
         notes = notes or [note for note in caveats(solution) if note[0] is ConvergenceWarning]
 
     votes = sparse.csr_array((np.ones(len(codes)), (draw.nodes, codes)))
-    leader[draw.nodes] = votes[draw.nodes].argmax(axis=1)
+    leader[draw.nodes] = np.ravel(votes[draw.nodes].argmax(axis=1))
     lost = unreached(graph, draw.nodes)
     leader[lost] = np.bincount(codes).argmax()
     if lost.any():

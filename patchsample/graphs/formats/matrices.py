@@ -84,6 +84,7 @@ def read_matrix_market(text: bytes, progress: Progress) -> Edges:
     ends, values, names = ends[:, kept], values[kept], _numbered(n, 1)
     if general and (values > 0).all():
         matrix = sparse.csr_array((values, ends), shape=(n, n))
+        matrix.sum_duplicates()
         if matrix.nnz < len(values):
             table.notes.append("entries that are listed more than once were added up")
             return _summed(matrix, names, table.notes)
