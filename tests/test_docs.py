@@ -40,7 +40,7 @@ def test_the_library_page_names_every_public_function():
     ("page", "last_file"),
     [
         ("README.md", "outputs/visit.csv"),
-        ("docs/commands.md", "outputs/restored/picos-small/picos-small.png"),
+        ("docs/commands.md", "outputs/restored/picos-small.png"),
         ("docs/pictures.md", "outputs/compare/picos-small/pixels.csv"),
         ("docs/filling.md", "again.png"),
         ("docs/graphs.md", "languages.csv"),

@@ -92,6 +92,7 @@ def compress(
 
     Examples
     --------
+    >>> import numpy as np
     >>> ramp = np.add.outer(np.arange(80), np.arange(80)).astype(np.uint8)
     >>> result = compress(ramp, rate=0.25)
     >>> result.kept, result.patches, result.snr_db > 20
