@@ -163,9 +163,19 @@ class Result:
         }
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> Path:
-        """Write the files of `patchsample compress` into `folder`, and return its path.
+        """Write the files of `patchsample compress` into a folder.
 
-        The result of a different picture is only replaced with `force`; the original never is.
+        Parameters
+        ----------
+        folder : path
+            It is made if need be. An earlier result of the same picture in it is replaced.
+        force : bool
+            Replace the result of a different picture too. The original is never replaced.
+
+        Returns
+        -------
+        Path
+            The folder.
         """
         folder = Path(folder)
         storage.check_writable(folder)
