@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from patchsample.runtime.compiling import kernel
+from patchsample.runtime.compiling import kernel, read_only
 from patchsample.runtime.parallel import over_rows
 
 UNIT = 16384
@@ -22,9 +22,7 @@ def to_planes(pixels: np.ndarray, colours: np.ndarray) -> np.ndarray:
     height, width, channels = pixels.shape
     planes = np.empty((channels, height + -height % 8, width + -width % 8), np.float32)
     matrix = np.ascontiguousarray(np.linalg.inv(colours.T / UNIT), np.float32)
-    pixels = pixels.view()
-    pixels.flags.writeable = False  # So that the kernel is compiled for one type only.
-    over_rows(_split, height, pixels, matrix, planes, rows=256)
+    over_rows(_split, height, read_only(pixels), matrix, planes, rows=256)
     planes[:, :, width:] = planes[:, :, width - 1 : width]
     planes[:, height:] = planes[:, height - 1 : height]
     return planes

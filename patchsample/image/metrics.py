@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchsample.runtime.compiling import kernel
+from patchsample.runtime.compiling import kernel, read_only
 from patchsample.runtime.parallel import over_rows
 
 _WINDOW = 7
@@ -83,13 +83,10 @@ def ssim(original: np.ndarray, other: np.ndarray) -> float:
 
 
 def _flat(original: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
-    """Return both as flat, read-only arrays, so that each kernel is compiled for one type."""
+    """Return both as flat, read-only arrays."""
     if original.shape != other.shape:
         raise ValueError(f"the pictures differ in shape: {original.shape} and {other.shape}")
-    views = [original.ravel().view(), other.ravel().view()]
-    for view in views:
-        view.flags.writeable = False
-    return views
+    return [read_only(original).ravel(), read_only(other).ravel()]
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from patchsample.pixels import transfers
 from patchsample.pixels.tiles import Tile, corner
+from patchsample.runtime.compiling import read_only
 from patchsample.runtime.parallel import over_rows
 
 _SAMPLE = 50_000
@@ -31,7 +32,7 @@ class Level:
         dtype = values.dtype.name
         if dtype not in ("uint8", "uint16"):  # Each further type would be compiled anew.
             dtype = "f4" if np.can_cast(dtype, "f4") else "f8"
-        values, known = _frozen(values, dtype), _frozen(known, "?")
+        values, known = read_only(values, dtype), read_only(known, "?")
         stride = np.count_nonzero(known) // _SAMPLE + 1
         sample = np.empty((_SAMPLE, values.shape[2]))
         sample = sample[: transfers.take_every(stride, values, known, sample)]
@@ -52,7 +53,7 @@ class Level:
         known = np.empty(values.shape[:2], bool)
         source = (self.values, self.known, self.units)
         over_rows(transfers.halve, len(known), fewest, *source, values, known, rows=128)
-        return Level(_frozen(values, "f4"), _frozen(known, "?"), np.tile([0.0, 1.0], (channels, 1)))
+        return Level(read_only(values), read_only(known), np.tile([0.0, 1.0], (channels, 1)))
 
     def read(self, tile: Tile) -> np.ndarray:
         """Return planes of the known values, with 0 elsewhere."""
@@ -87,10 +88,3 @@ def pyramid(values: np.ndarray, known: np.ndarray) -> list[Level]:
         is_dense = is_dense and share > 0.8 and len(levels) <= _STRICT_LEVELS
         levels.append(levels[-1].coarser(4 if is_dense else 1))
     return levels
-
-
-def _frozen(array: np.ndarray, dtype: str) -> np.ndarray:
-    """Return a read-only view, so that a kernel is compiled once for each type."""
-    view = np.ascontiguousarray(array, dtype).view()
-    view.flags.writeable = False
-    return view

@@ -5,7 +5,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
+from numpy.typing import DTypeLike
 
 from patchsample.runtime.cache import KernelCache
 from patchsample.runtime.sources import source_digest
@@ -22,6 +24,16 @@ def kernel(function: Callable[..., Any]) -> Any:
     with suppress(Exception):  # With no source to read or no folder to write, it has no cache.
         compiled._cache = KernelCache(function)
     return compiled
+
+
+def read_only(array: np.ndarray, dtype: DTypeLike | None = None) -> np.ndarray:
+    """Return a contiguous view that cannot be written, so that a kernel is compiled only once.
+
+    To numba, an array that can be written has another type than one that cannot.
+    """
+    view = np.ascontiguousarray(array, dtype).view()
+    view.flags.writeable = False
+    return view
 
 
 def helper(function: Callable[..., Any]) -> Any:
