@@ -39,8 +39,14 @@ class Reconstruction:
 class Experiment(ABC):
     """A picture seen as a grid of nodes, ready to be sampled in any way."""
 
-    def __init__(self, picture: Picture, grid: tuple[int, int], stages: Stages) -> None:
+    def __init__(
+        self, picture: Picture, grid: tuple[int, int], settings: Settings, stages: Stages
+    ) -> None:
         self.picture, self.grid, self.n_nodes, self.stages = picture, grid, math.prod(grid), stages
+        if (settings.bandlimit or 0) > self.n_nodes:
+            raise InputError(
+                f"the bandlimit must be at most the number of {settings.keep}, {self.n_nodes:,}"
+            )
 
     @abstractmethod
     def reconstruct(self, settings: Settings) -> Reconstruction:

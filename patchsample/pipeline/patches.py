@@ -37,7 +37,10 @@ class PatchExperiment(Experiment):
 
     def __init__(self, picture: Picture, settings: Settings, stages: Stages) -> None:
         super().__init__(
-            picture, grid_shape(picture.height, picture.width, settings.patch_size), stages
+            picture,
+            grid_shape(picture.height, picture.width, settings.patch_size),
+            settings,
+            stages,
         )
         _check_feasible(settings, self.n_nodes)
         with stages("graph") as progress:
@@ -126,8 +129,6 @@ class PatchExperiment(Experiment):
 
 
 def _check_feasible(settings: Settings, n: int) -> None:
-    if (settings.bandlimit or 0) > n:
-        raise InputError(f"the bandlimit must be at most the number of patches, {n:,}")
     if settings.sampling == "optimal" and n > DENSE_NODES:
         raise InputError(
             f"optimal sampling computes eigenvectors, so it takes up to {DENSE_NODES:,} patches, "

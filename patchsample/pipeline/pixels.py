@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from patchsample.core.sampling import mixture
-from patchsample.errors import InputError
 from patchsample.image.picture import Picture
 from patchsample.pipeline.experiment import (
     Experiment,
@@ -25,11 +24,7 @@ class PixelExperiment(Experiment):
     """The pixels of a picture."""
 
     def __init__(self, picture: Picture, settings: Settings, stages: Stages) -> None:
-        super().__init__(picture, (picture.height, picture.width), stages)
-        if (settings.bandlimit or 0) > self.n_nodes:
-            raise InputError(
-                f"the bandlimit must be at most the number of pixels, {self.n_nodes:,}"
-            )
+        super().__init__(picture, (picture.height, picture.width), settings, stages)
 
     def reconstruct(self, settings: Settings) -> Reconstruction:
         """Choose pixels, and fill in the others as `fill` does."""
