@@ -43,7 +43,6 @@ class Tile:
         self.height, self.width = rows.stop - rows.start, columns.stop - columns.start
         # An odd number of cache lines, so that rows do not compete for the same sets of the cache.
         self.stride = (-(-(self.width + MARGIN) // LANES) | 1) * LANES
-        self.origin = (MARGIN + 1) * self.stride
         self.size = ((self.height + 2 * MARGIN + 2) | 1) * self.stride
         self.room = self.size * (32 + 6 * math.prod(shape[2:]))  # What a fill takes, at most.
         self.memory, self.used = np.empty(0, np.float32), 0
