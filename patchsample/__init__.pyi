@@ -26,9 +26,9 @@ from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import InputError as InputError
 from .errors import SpectralGapWarning as SpectralGapWarning
 from .errors import UndersampledWarning as UndersampledWarning
+from .pipeline.fill import fill as fill
 from .pipeline.plugin import register_pillow as register_pillow
 from .pipeline.result import Result as Result
 from .pipeline.run import compress as compress
-from .pixels.job import fill as fill
 
 __version__: str

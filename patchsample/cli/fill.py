@@ -70,7 +70,7 @@ def fill(
     The known pixels come back exactly. 16-bit and float data, in PNG, TIFF or .npy, keep their
     type and range.
     """
-    from patchsample.pixels.job import fill_file
+    from patchsample.pipeline.fill import fill_file
     from patchsample.runtime.stages import Stages
 
     line, warnings = fill_file(

@@ -15,8 +15,8 @@ from patchsample.image.load import PictureLike
 from patchsample.image.picture import Raster, opaque
 from patchsample.image.rasters import raster_from_pil, read_raster
 from patchsample.image.read import pillow_unguarded
+from patchsample.pipeline.missing import as_mask, find_missing
 from patchsample.pixels.filling import fill_values
-from patchsample.pixels.missing import as_mask, find_missing
 from patchsample.runtime.progress import parts
 from patchsample.runtime.stages import Stages
 

@@ -15,7 +15,7 @@ from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike
 from patchsample.image.picture import Raster
 from patchsample.image.rasters import check_format, encode_raster
-from patchsample.pixels.task import Task
+from patchsample.pipeline.fill_task import Task
 from patchsample.runtime.stages import Stages
 
 _LOSSY = {"JPEG", "MPO", "AVIF", "GIF", "PDF", "HEIF"}
