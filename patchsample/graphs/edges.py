@@ -8,9 +8,9 @@ from scipy import sparse
 
 from patchsample.core.neighbors import WEIGHT_FLOOR
 from patchsample.errors import InputError
-from patchsample.graphs import limits
 from patchsample.graphs.assembly import Assembly, assemble
 from patchsample.numerics.laplacian import with_small_indices
+from patchsample.tables import limits
 
 NEIGHBORS = 10
 

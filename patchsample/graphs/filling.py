@@ -12,7 +12,7 @@ from patchsample.core.graph import Graph
 from patchsample.core.sampling import Draw
 from patchsample.errors import ConvergenceWarning
 from patchsample.files import storage
-from patchsample.graphs import limits, verdict
+from patchsample.graphs import verdict
 from patchsample.graphs.graphs import GraphFile, is_brief, read_graph
 from patchsample.graphs.measurements.layouts import spell_classes, spell_numbers
 from patchsample.graphs.measurements.reading import read_samples
@@ -21,6 +21,7 @@ from patchsample.graphs.output import Output
 from patchsample.graphs.validation import cross_validate
 from patchsample.runtime.progress import Progress, parts
 from patchsample.runtime.stages import Stages
+from patchsample.tables import limits
 
 _BRIEF_CELLS = 500_000
 

@@ -9,17 +9,17 @@ from patchsample.core.graph import Graph, as_laplacian, graph_of
 from patchsample.core.neighbors import knn_graph
 from patchsample.errors import InputError
 from patchsample.files import storage
-from patchsample.graphs import limits
 from patchsample.graphs.edges import NEIGHBORS, Edges, weight_matrix
 from patchsample.graphs.formats import matrices, networks
 from patchsample.graphs.formats.adjacency import read_adjacency
 from patchsample.graphs.formats.edge_list import read_edges
 from patchsample.graphs.formats.points import Source, read_points
-from patchsample.graphs.tables.text import Table
-from patchsample.graphs.tables.unpacking import members, read_unpacked
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.runtime.progress import Progress, parts
 from patchsample.runtime.stages import Stages
+from patchsample.tables import limits
+from patchsample.tables.text import Table
+from patchsample.tables.unpacking import members, read_unpacked
 
 _BRIEF_BYTES = 1_000_000  # A smaller file is read before a bar could be seen.
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from patchsample.graphs.tables.text import simplify
+from patchsample.tables.text import simplify
 
 _WEIGHTS = ("weight", "weights", "w", "value", "strength", "similarity")
 _LENGTH = re.compile(

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from patchsample.files.spreadsheet import as_cells, csv_lines, unguard
-from patchsample.graphs.tables import cells as module
-from patchsample.graphs.tables import scanning
-from patchsample.graphs.tables.cells import read_cells, split_clean, split_messy
-from patchsample.graphs.tables.text import Table
+from patchsample.tables import cells as module
+from patchsample.tables import scanning
+from patchsample.tables.cells import read_cells, split_clean, split_messy
+from patchsample.tables.text import Table
 
 
 def grid(cells):

@@ -9,7 +9,7 @@ from scipy import sparse
 import patchsample as ps
 from patchsample.files.spreadsheet import csv_bytes, guard, unguard
 from patchsample.graphs.graphs import GraphFile, read_graph
-from patchsample.graphs.tables.numbers import NumberColumn
+from patchsample.tables.numbers import NumberColumn
 from tests.helpers import direct_solve, random_graph, read_csv
 
 BODY = "007,Zürich,0.5\nZürich,Genève,2\n7,007,1.25\nGenève,7,3\n"

@@ -16,10 +16,9 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 import patchsample as ps
-from patchsample.graphs import limits
 from patchsample.graphs.assembly import assemble
 from patchsample.graphs.graphs import GraphFile, read_graph
-from patchsample.graphs.tables import cells, unpacking
+from patchsample.tables import cells, limits, unpacking
 from tests.helpers import random_graph
 
 NAMES = list("ABCDE")

@@ -7,9 +7,9 @@ from patchsample.graphs.edges import Edges, in_order
 from patchsample.graphs.formats.edge_list import named_ends
 from patchsample.graphs.headings import is_length
 from patchsample.graphs.names import NodeFinder, some
-from patchsample.graphs.tables.cells import Cells, read_cells
-from patchsample.graphs.tables.numbers import BLANKS, is_number
-from patchsample.graphs.tables.text import Table
+from patchsample.tables.cells import Cells, read_cells
+from patchsample.tables.numbers import BLANKS, is_number
+from patchsample.tables.text import Table
 
 
 def read_adjacency(table: Table, distances: bool) -> Edges | None:

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.graphs.tables.cells import Cells
-from patchsample.graphs.tables.numbers import BLANKS
+from patchsample.tables.cells import Cells
+from patchsample.tables.numbers import BLANKS
 
 EARTH_KM = 6371.0
 _PART = r"(\d+(?:[.,]\d+)?)"

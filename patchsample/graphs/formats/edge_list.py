@@ -15,10 +15,10 @@ from patchsample.graphs.headings import (
     value_column,
 )
 from patchsample.graphs.names import some
-from patchsample.graphs.tables.cells import Cells, read_cells
-from patchsample.graphs.tables.numbers import is_number
-from patchsample.graphs.tables.text import Row, Table, simplify
 from patchsample.runtime.progress import Progress, parts, silent
+from patchsample.tables.cells import Cells, read_cells
+from patchsample.tables.numbers import is_number
+from patchsample.tables.text import Row, Table, simplify
 
 _ENDS = (
     ("source", "target"),

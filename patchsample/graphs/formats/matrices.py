@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from patchsample.errors import InputError
-from patchsample.graphs import limits
 from patchsample.graphs.edges import Edges
-from patchsample.graphs.tables.cells import Cells, read_cells
-from patchsample.graphs.tables.text import Table
 from patchsample.runtime.progress import Progress
+from patchsample.tables import limits
+from patchsample.tables.cells import Cells, read_cells
+from patchsample.tables.text import Table
 
 BANNER = re.compile(rb"\s*%%MatrixMarket([^\r\n]*)", re.IGNORECASE)
 _KINDS = re.compile(

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.graphs import limits
 from patchsample.graphs.edges import Edges, in_order
 from patchsample.graphs.formats.coordinates import flat_map
 from patchsample.graphs.formats.edge_list import LOOKS_LIKE_LENGTHS, NO_LENGTHS
@@ -20,8 +19,9 @@ from patchsample.graphs.headings import (
     sphere_columns,
     value_column,
 )
-from patchsample.graphs.tables.text import Table
-from patchsample.graphs.tables.unpacking import check_markup
+from patchsample.tables import limits
+from patchsample.tables.text import Table
+from patchsample.tables.unpacking import check_markup
 
 XML = re.compile(rb"\s*<(\?xml|graphml[\s>]|!--|!DOCTYPE)")
 GML = re.compile(rb'\s*(?:(?:#[^\n]*\n|(?:Creator|Version)\s+(?:"[^"]*"|[\d.]+))\s*)*graph\s*\[')

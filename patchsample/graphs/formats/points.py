@@ -10,7 +10,6 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.files.spreadsheet import unguard
-from patchsample.graphs import limits
 from patchsample.graphs.formats.coordinates import degrees, flat_map, on_sphere, read_degrees
 from patchsample.graphs.headings import (
     is_class,
@@ -19,10 +18,11 @@ from patchsample.graphs.headings import (
     sphere_columns,
 )
 from patchsample.graphs.names import some
-from patchsample.graphs.tables.cells import Cells, read_cells
-from patchsample.graphs.tables.numbers import BLANKS, is_number
-from patchsample.graphs.tables.text import Table, simplify
 from patchsample.runtime.progress import Progress
+from patchsample.tables import limits
+from patchsample.tables.cells import Cells, read_cells
+from patchsample.tables.numbers import BLANKS, is_number
+from patchsample.tables.text import Table, simplify
 
 _PRECEDENCE = {"node": -1, "index": 1, "unnamed0": 1}  # Among columns of names.
 

@@ -9,10 +9,10 @@ import numpy as np
 from patchsample.errors import InputError
 from patchsample.graphs.headings import is_name, is_time
 from patchsample.graphs.names import NodeFinder, Unmatched, some
-from patchsample.graphs.tables.cells import Cells, read_cells
-from patchsample.graphs.tables.numbers import is_number
-from patchsample.graphs.tables.text import Row, Table, simplify
 from patchsample.runtime.progress import Progress, silent
+from patchsample.tables.cells import Cells, read_cells
+from patchsample.tables.numbers import is_number
+from patchsample.tables.text import Row, Table, simplify
 
 NODE, PROBABILITY = "node", "probability"
 DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d|\d{4}-\d\d$")

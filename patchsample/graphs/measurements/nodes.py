@@ -11,10 +11,10 @@ from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.headings import is_remark, is_time
 from patchsample.graphs.measurements.header import PROBABILITY, Header, find_header
 from patchsample.graphs.names import UNKNOWN, NodeFinder, Unmatched, some, with_names_that_fit
-from patchsample.graphs.tables.cells import Cells
-from patchsample.graphs.tables.numbers import BLANKS, is_number
-from patchsample.graphs.tables.text import Table, simplify
-from patchsample.graphs.tables.unpacking import read_unpacked
+from patchsample.tables.cells import Cells
+from patchsample.tables.numbers import BLANKS, is_number
+from patchsample.tables.text import Table, simplify
+from patchsample.tables.unpacking import read_unpacked
 
 
 def find_nodes(

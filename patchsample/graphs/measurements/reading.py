@@ -9,7 +9,6 @@ from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import unguard
-from patchsample.graphs import limits
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.headings import is_time, is_variable
 from patchsample.graphs.measurements.header import DATE, NODE, PROBABILITY, Header, find_header
@@ -21,11 +20,12 @@ from patchsample.graphs.measurements.nodes import (
 )
 from patchsample.graphs.measurements.values import Classes, Numbers
 from patchsample.graphs.names import UNKNOWN, NodeFinder, some, with_names_that_fit
-from patchsample.graphs.tables.cells import Cells
-from patchsample.graphs.tables.numbers import BLANKS, is_number
-from patchsample.graphs.tables.text import Table, simplify
-from patchsample.graphs.tables.unpacking import read_unpacked
 from patchsample.runtime.progress import Progress
+from patchsample.tables import limits
+from patchsample.tables.cells import Cells
+from patchsample.tables.numbers import BLANKS, is_number
+from patchsample.tables.text import Table, simplify
+from patchsample.tables.unpacking import read_unpacked
 
 
 @dataclass(frozen=True, eq=False)

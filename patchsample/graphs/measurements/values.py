@@ -8,8 +8,8 @@ from patchsample.errors import InputError
 from patchsample.files.spreadsheet import unguard
 from patchsample.graphs.headings import is_class, is_remark
 from patchsample.graphs.names import some
-from patchsample.graphs.tables.cells import Cells
-from patchsample.graphs.tables.numbers import BLANKS, is_number
+from patchsample.tables.cells import Cells
+from patchsample.tables.numbers import BLANKS, is_number
 
 _LARGEST = 1e150  # Its square is still finite.
 _SENTINELS = (-999, -999.9, -9999, -9999.9, -99999)

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from patchsample.errors import InputError
-from patchsample.graphs import limits
+from patchsample.tables import limits
 
 ZIP = b"PK\3\4"
 _CHUNK = 1 << 24

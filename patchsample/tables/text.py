@@ -11,10 +11,10 @@ from functools import cached_property
 from itertools import islice
 
 from patchsample.errors import InputError
-from patchsample.graphs import limits
-from patchsample.graphs.tables.excel import WORKBOOK, sheet_as_csv
-from patchsample.graphs.tables.numbers import is_number
-from patchsample.graphs.tables.unpacking import ZIP, members
+from patchsample.tables import limits
+from patchsample.tables.excel import WORKBOOK, sheet_as_csv
+from patchsample.tables.numbers import is_number
+from patchsample.tables.unpacking import ZIP, members
 
 Row = tuple[int, list[str]]
 """A line number, and its cells: trimmed, and without empty ones at the end."""

@@ -13,12 +13,11 @@ from itertools import pairwise
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.graphs import limits
-from patchsample.graphs.tables import scanning
-from patchsample.graphs.tables.numbers import NumberColumn
-from patchsample.graphs.tables.text import DELIMITERS, Table
 from patchsample.runtime.parallel import over_rows, thread_map
 from patchsample.runtime.progress import Progress, parts, silent
+from patchsample.tables import limits, scanning
+from patchsample.tables.numbers import NumberColumn
+from patchsample.tables.text import DELIMITERS, Table
 
 _CHUNK_BYTES = 1 << 22
 _CHUNK_ROWS = 1 << 17

@@ -9,8 +9,8 @@ import zipfile
 from typing import Any
 
 from patchsample.errors import InputError
-from patchsample.graphs import limits
-from patchsample.graphs.tables.unpacking import check_markup
+from patchsample.tables import limits
+from patchsample.tables.unpacking import check_markup
 
 WORKBOOK = "xl/workbook.xml"
 _ROWS = 1 << 20  # Excel has no more.
