@@ -45,7 +45,7 @@ def decompress(
         In mode L, LA, RGB or RGBA, with the colour profile and other metadata in its `info`.
     """
     if isinstance(archive, str | os.PathLike):
-        with storage.naming(archive):
+        with storage.prefix_errors(archive):
             picture, inputs = decode(read_archive(Path(archive)), max_megapixels), [Path(archive)]
     else:
         data = archive.read() if hasattr(archive, "read") else archive
@@ -61,22 +61,22 @@ def decompress(
 
 def decompress_file(archive: Path, output: Path, force: bool, max_megapixels: float) -> list[str]:
     """Write the picture of an archive. Return warnings of what its format could not hold."""
-    with storage.naming(archive):
+    with storage.prefix_errors(archive):
         data = read_archive(archive)
     kind = _check_output(output, [archive], force)
-    with storage.naming(archive):
+    with storage.prefix_errors(archive):
         picture = decode(data, max_megapixels)
     return _write(picture, output, kind, [archive])
 
 
 def _check_output(output: Path, inputs: list[Path], force: bool) -> str:
     storage.check_new_file(output, inputs, force)
-    with storage.naming(output):
+    with storage.prefix_errors(output):
         return format_for(output.suffix)
 
 
 def _write(picture: Picture, output: Path, kind: str, inputs: list[Path]) -> list[str]:
-    with storage.naming(output):
+    with storage.prefix_errors(output):
         data, lost = encode_picture(picture, kind)
     storage.write_file(output, data)
     for archive in inputs:

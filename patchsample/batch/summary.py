@@ -60,7 +60,7 @@ def failed_row(file: Path, error: str) -> Row:
 def check_summary(output: Path) -> None:
     """Raise an error if a summary would replace a file that is not one of ours."""
     for name, mark in _MARKS.items():
-        with storage.naming(output / name):
+        with storage.prefix_errors(output / name):
             if os.path.lexists(output / name) and mark not in storage.read_head(output / name):
                 raise InputError("this file is in the way: choose another folder, or pass --force")
 

@@ -60,9 +60,9 @@ def info(archive: Path, as_json: bool) -> None:
     """Show an archive's size, settings and format version, and where its bytes went."""
     from patchsample.archive.container import read_archive
     from patchsample.archive.describe import describe
-    from patchsample.files.storage import naming
+    from patchsample.files.storage import prefix_errors
     from patchsample.report.wording import archive_summary
 
-    with naming(archive):
+    with prefix_errors(archive):
         figures = describe(read_archive(archive))
     click.echo(json.dumps(figures, indent=2) if as_json else archive_summary(archive.name, figures))

@@ -42,7 +42,7 @@ def compare_photo(
     """Write the comparison. Return a summary of it, and warnings."""
     loaded, source = load(photo, max_megapixels)
     storage.check_writable(folder)
-    with storage.naming(photo):
+    with storage.prefix_errors(photo):
         storage.check_replaceable(
             folder, [*_FILES, storage.REPORT], source.as_dict(), photo, force, "compare"
         )

@@ -27,7 +27,7 @@ def cause(error: BaseException) -> str:
 
 
 @contextmanager
-def naming(path: object, doing: str = "") -> Iterator[None]:
+def prefix_errors(path: object, doing: str = "") -> Iterator[None]:
     """Turn errors about a file into an `InputError` that names it."""
     try:
         yield
@@ -37,7 +37,7 @@ def naming(path: object, doing: str = "") -> Iterator[None]:
 
 def check_writable(folder: Path) -> None:
     """Raise an error unless `folder` can be made and written. It leaves nothing behind."""
-    with naming(folder, "cannot write there: "):
+    with prefix_errors(folder, "cannot write there: "):
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is not a folder")
@@ -83,7 +83,7 @@ def read_file(path: Path, check_head: Callable[[bytes], object]) -> bytes:
 
 def write_file(path: Path, data: bytes) -> None:
     """Write one file, in one step."""
-    with naming(path, "cannot write it: "):
+    with prefix_errors(path, "cannot write it: "):
         make_folder(path.parent)
         temporary = temporary_path(path.parent)
         try:
@@ -165,7 +165,7 @@ def write_result(
 
     A file named in `dated_like` takes the modification time of the path given there.
     """
-    with naming(folder, "cannot write there: "):
+    with prefix_errors(folder, "cannot write there: "):
         folder = folder.resolve()
         make_folder(folder.parent)
         owned = files_of(read_report(folder, finished=False))

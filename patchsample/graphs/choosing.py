@@ -45,7 +45,10 @@ def choose_nodes(
     free = np.ones(graph.n_nodes, bool)
     free[measured] = free[excluded] = False
 
-    with storage.naming(file.path), warnings.catch_warnings(record=True, action="always") as caught:
+    with (
+        storage.prefix_errors(file.path),
+        warnings.catch_warnings(record=True, action="always") as caught,
+    ):
         if not free.any():
             raise InputError("every node is measured or excluded, so there is none to choose")
         if sampling == "greedy":

@@ -47,14 +47,14 @@ def fill_in(
 ) -> Output:
     """Return the table at `path` with every node in it. `plot` is the format of a picture."""
     named = read_graph(file, stages)
-    with storage.naming(path):
+    with storage.prefix_errors(path):
         brief = is_brief(path)
     with stages("samples", quietly=brief) as progress:
         samples = read_samples(path, named, labels, progress)
     graph, names = named.graph, samples.names
     draw, values, layout = samples.draw, samples.values, samples.layout
     decode = partial(_classes, graph) if labels else partial(_numbers, graph, gamma, power)
-    with stages("reconstruct") as progress, storage.naming(path):
+    with stages("reconstruct") as progress, storage.prefix_errors(path):
         decoded = decode(draw, values, progress)
     with stages("check") as progress:
         scores = cross_validate(

@@ -55,7 +55,7 @@ class NamedGraph:
 
 def read_graph(file: GraphFile, stages: Stages | None = None) -> NamedGraph:
     """Return the graph in a file."""
-    with storage.naming(file.path):
+    with storage.prefix_errors(file.path):
         return (_of_points if file.points else _of_edges)(file, stages or Stages())
 
 

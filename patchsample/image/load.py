@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from patchsample.errors import InputError
-from patchsample.files.storage import naming
+from patchsample.files.storage import prefix_errors
 from patchsample.image.convert import from_array, to_picture
 from patchsample.image.files import Source, read_picture_file
 from patchsample.image.limits import MAX_MEGAPIXELS, check_size
@@ -22,12 +22,12 @@ PictureLike = str | os.PathLike[str] | Image.Image | np.ndarray
 def load(picture: PictureLike, max_megapixels: float = MAX_MEGAPIXELS) -> tuple[Picture, Source]:
     """Return a picture, and where it came from."""
     if isinstance(picture, str | os.PathLike):
-        with naming(picture):
+        with prefix_errors(picture):
             data = read_picture_file(Path(picture))
             return decode_picture(data, max_megapixels), Source.of_file(Path(picture), data)
     if isinstance(picture, Image.Image):
         check_size(*picture.size, max_megapixels)
-        with naming(getattr(picture, "filename", "") or "the image"), pillow_unguarded():
+        with prefix_errors(getattr(picture, "filename", "") or "the image"), pillow_unguarded():
             loaded = to_picture(raster_from_pil(picture))
     elif hasattr(picture, "__array__"):
         loaded = from_array(np.array(picture))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.files.storage import naming, read_head
+from patchsample.files.storage import prefix_errors, read_head
 from patchsample.image import files
 from patchsample.image.convert import to_picture
 from patchsample.image.formats import npy
@@ -37,7 +37,7 @@ def read_raster(path: str | os.PathLike[str], max_megapixels: float = MAX_MEGAPI
     Fewer than 8 bits, palettes, CMYK and Lab become 8-bit grey or RGB, as for `compress`. The 10
     or 12 bits of HEIC and AVIF are stretched to 16. All other values are those of the file.
     """
-    with naming(path):
+    with prefix_errors(path):
         if read_head(Path(path)).startswith(npy.SIGNATURE):
             return npy.read(Path(path), max_megapixels)
         return decode_raster(files.read_picture_file(Path(path)), max_megapixels)

@@ -83,7 +83,7 @@ def fill(
     task = Task.of(image, mask, guide, None, MAX_MEGAPIXELS)
     is_array = not isinstance(image, str | os.PathLike | Image.Image)
     if not is_array:
-        with storage.naming(task.name):  # Refuse now what Pillow could not hold afterwards.
+        with storage.prefix_errors(task.name):  # Refuse now what Pillow could not hold afterwards.
             replace(task.raster, values=task.raster.values[:1, :1], alpha=None).to_pil()
     filled = task.run(gamma, Stages(progress))
     for message in filled.warnings:
@@ -106,10 +106,10 @@ def fill_file(
     task = Task.of(picture, mask, guide, missing, max_megapixels)
     output = output or picture.with_name(f"{picture.stem}-filled{_suffix(picture, task.raster)}")
     storage.check_new_file(output, [path for path in (picture, mask, guide) if path], force)
-    with storage.naming(output):
+    with storage.prefix_errors(output):
         kind = check_format(task.raster, output.suffix)
     filled = task.run(gamma, stages)
-    with storage.naming(output):
+    with storage.prefix_errors(output):
         data, lost = encode_raster(filled, output.suffix)
     storage.write_file(output, data)
 

@@ -46,7 +46,7 @@ class Task:
         marked = guide_values = None
         if mask is not None:
             mask_name, found = _read(mask, "the mask", max_megapixels, like=raster)
-            with storage.naming(mask_name):
+            with storage.prefix_errors(mask_name):
                 marked, notes = as_mask(found)
             raster = raster.noting(*notes)
         if guide is not None:
@@ -57,7 +57,7 @@ class Task:
                 )
             guide_values = found.values
 
-        with storage.naming(name):
+        with storage.prefix_errors(name):
             missing = find_missing(raster, marked, value, hidden)
             if missing is None:
                 raise InputError(
@@ -107,7 +107,7 @@ def _read(
         name, raster = str(source), read_raster(source, max_megapixels)
     elif isinstance(source, Image.Image):
         name = getattr(source, "filename", "") or role
-        with storage.naming(name), pillow_unguarded():
+        with storage.prefix_errors(name), pillow_unguarded():
             raster = raster_from_pil(source)
     else:
         name, array = role, np.asarray(source)

@@ -183,7 +183,7 @@ class Result:
         with suppress(OSError, InputError):  # It may have gone since, and only saves some room.
             data = read_picture_file(source.path) if source.path else b""
         files = render(self, data, Stages())
-        with storage.naming(source.name):
+        with storage.prefix_errors(source.name):
             storage.check_replaceable(folder, list(files), source.as_dict(), source.path, force)
         storage.write_result(folder, files, {names.archive_name(source.name): source.path})
         return folder

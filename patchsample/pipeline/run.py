@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from patchsample.files.storage import naming
+from patchsample.files.storage import prefix_errors
 from patchsample.image import metrics
 from patchsample.image.files import Source
 from patchsample.image.limits import MAX_MEGAPIXELS
@@ -123,7 +123,7 @@ def compress(
     stages = Stages(progress)
     with stages("read", quietly=True):
         loaded, source = load(picture, max_megapixels)
-    with naming(source.path or source.name):
+    with prefix_errors(source.path or source.name):
         return run(loaded, source, settings, stages)
 
 

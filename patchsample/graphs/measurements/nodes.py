@@ -81,7 +81,7 @@ def read_nodes(path: Path, named: NamedGraph, *, measured: bool) -> tuple[np.nda
 
     If they are to be `measured`, those with only blanks beside them do not count.
     """
-    with storage.naming(path):
+    with storage.prefix_errors(path):
         data = read_unpacked(path)
 
         def read(finder: NodeFinder) -> tuple[np.ndarray, list[str]]:

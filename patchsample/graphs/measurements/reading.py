@@ -60,7 +60,7 @@ def read_samples(path: Path, named: NamedGraph, labels: bool, progress: Progress
         )
         return Samples(draw, values[measured], layout, finder.names, reader.classes, notes)
 
-    with storage.naming(path):
+    with storage.prefix_errors(path):
         data = read_unpacked(path)
         return with_names_that_fit([named.names, *named.aliases], read)
 
