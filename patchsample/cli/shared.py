@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from patchsample.errors import InputError
+from patchsample.errors import InputError, with_flags
 from patchsample.image.limits import MAX_MEGAPIXELS
 
 # Paths are checked by the work itself, so that one bad input does not stop the others.
@@ -39,12 +39,12 @@ max_megapixels = click.option(
 
 def complain(message: str) -> None:
     """Print an error, on one line."""
-    click.echo(f"Error: {message}", err=True)
+    click.echo(f"Error: {with_flags(message)}", err=True)
 
 
 def warn(message: str) -> None:
     """Print a warning."""
-    click.echo(f"Warning: {message}", err=True)
+    click.echo(f"Warning: {with_flags(message)}", err=True)
 
 
 @contextmanager
