@@ -60,7 +60,7 @@ def read_edges(table: Table, distances: bool = False, progress: Progress = silen
         raise InputError("there is no edge in this file")
     texts = cells.texts(*layout.ends)
     names, ends = texts.distinct, texts.codes
-    prefix_errors(0.5)
+    naming(0.5)
     if not texts.counts:
         if broken := [node for node, name in enumerate(names) if not name or "\n" in name]:
             line = cells.lines[np.isin(ends, broken).any(axis=0).argmax()]
