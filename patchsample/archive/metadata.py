@@ -4,9 +4,8 @@ import struct
 
 from patchsample.archive.container import Archive, damaged, deflate, inflate
 from patchsample.errors import InputError
-from patchsample.image import exif
 from patchsample.image.limits import MAX_METADATA
-from patchsample.image.metadata import Metadata, plausible_dpi
+from patchsample.image.metadata import Metadata, exif, plausible_dpi
 
 _COMPRESSED = {
     "icc_profile": "colour profile",

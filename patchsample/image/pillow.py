@@ -7,11 +7,10 @@ from PIL import Image
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from patchsample.image import exif, profiles, spaces
 from patchsample.image.convert import keyed_alpha, split_alpha
-from patchsample.image.metadata import Metadata
+from patchsample.image.metadata import Metadata, exif, profiles, spaces
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
-from patchsample.image.upright import settle
 
 
 def raster_from_pil(image: Image.Image) -> Raster:

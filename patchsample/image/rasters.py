@@ -11,13 +11,13 @@ from patchsample.files.storage import prefix_errors, read_head
 from patchsample.image import files
 from patchsample.image.convert import to_picture
 from patchsample.image.formats import npy
+from patchsample.image.formats.png.writer import encode_png
+from patchsample.image.formats.tiff.writer import encode_tiff
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import raster_from_pil
 from patchsample.image.read import decode_raster
 from patchsample.image.write import encode_picture, format_for
-from patchsample.image.writers.png import encode_png
-from patchsample.image.writers.tiff import encode_tiff
 
 __all__ = ["Raster", "check_format", "encode_raster", "raster_from_pil", "read_raster"]
 

@@ -13,7 +13,9 @@ from patchsample.errors import InputError
 from patchsample.files.storage import read_head
 from patchsample.image import files
 from patchsample.image.convert import to_picture
-from patchsample.image.formats import avif, bmp, gif, heif, jpeg, png, pnm, tiff, webp
+from patchsample.image.formats import avif, bmp, gif, heif, jpeg, pnm, webp
+from patchsample.image.formats.png import reader as png
+from patchsample.image.formats.tiff import reader as tiff
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.picture import Picture, Raster
 

@@ -10,11 +10,10 @@ import numpy as np
 from PIL import Image
 
 from patchsample.errors import InputError
-from patchsample.image import exif, profiles, spaces
-from patchsample.image.formats import photoshop
+from patchsample.image.formats.png.writer import encode_png
+from patchsample.image.formats.tiff.writer import encode_tiff
+from patchsample.image.metadata import exif, photoshop, profiles, spaces
 from patchsample.image.picture import Picture
-from patchsample.image.writers.png import encode_png
-from patchsample.image.writers.tiff import encode_tiff
 
 _WITH_METADATA = {"JPEG", "WEBP", "AVIF"}
 _WITH_ALPHA = {"WEBP", "AVIF", "TGA", "JPEG2000", "QOI", "ICO", "DDS"}

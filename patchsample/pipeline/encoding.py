@@ -8,7 +8,8 @@ import numpy as np
 from patchsample.archive import targets
 from patchsample.archive.decoder import decode
 from patchsample.archive.encoder import Encoder, step_for
-from patchsample.image import metrics, profiles
+from patchsample.image import metrics
+from patchsample.image.metadata import profiles
 from patchsample.image.patches import grid_shape
 from patchsample.image.picture import Picture
 from patchsample.pipeline.settings import DEFAULT_QUALITY, Settings

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import patchsample as ps
-from patchsample.image import profiles
+from patchsample.image.metadata import profiles
 from tests.helpers import photo, psnr, read_csv, report_in, save_photo, snapshot, snr, start
 
 

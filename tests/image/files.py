@@ -9,7 +9,7 @@ import pillow_heif
 import png
 import tifffile
 
-from patchsample.image import profiles
+from patchsample.image.metadata import profiles
 from tests.helpers import encoded, photo
 
 PIXELS = photo(40, 56)

@@ -7,8 +7,8 @@ import pytest
 from PIL import Image, ImageCms
 
 import patchsample as ps
-from patchsample.image import profiles
 from patchsample.image.load import load
+from patchsample.image.metadata import profiles
 from patchsample.image.read import decode_picture
 from tests.helpers import encoded, psnr
 from tests.image.files import FORMATS, P3, PIXELS, STORED, as_png, as_tiff, saved

@@ -10,7 +10,7 @@ from PIL import Image, ImageCms
 
 import patchsample as ps
 from patchsample.archive.describe import describe
-from patchsample.image import profiles
+from patchsample.image.metadata import profiles
 from patchsample.image.picture import Picture
 from patchsample.image.read import decode_picture
 from patchsample.image.write import encode_picture

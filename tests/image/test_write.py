@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from patchsample.errors import InputError
-from patchsample.image import profiles
+from patchsample.image.metadata import profiles
 from patchsample.image.picture import Picture
 from patchsample.image.read import decode_picture
 from patchsample.image.write import encode_picture

@@ -6,11 +6,10 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from patchsample.image import exif
 from patchsample.image.convert import depth_warning, split_alpha
 from patchsample.image.formats import boxes, heif
 from patchsample.image.formats.common import frame_warnings, open_image
-from patchsample.image.metadata import Metadata
+from patchsample.image.metadata import Metadata, exif
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import samples
 

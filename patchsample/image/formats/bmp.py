@@ -4,12 +4,11 @@ import struct
 
 import numpy as np
 
-from patchsample.image import profiles, spaces
 from patchsample.image.formats.common import open_image
-from patchsample.image.metadata import Metadata, plausible_dpi
+from patchsample.image.metadata import Metadata, plausible_dpi, profiles, spaces
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import samples
-from patchsample.image.upright import settle
 
 _HEADER = 14  # Where the picture's header starts, after that of the file.
 _VERSION_4, _VERSION_5 = 108, 124  # The lengths of those headers.

@@ -4,8 +4,8 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from patchsample.image import xmp
 from patchsample.image.formats.common import CLIP, GAIN_MAP
+from patchsample.image.metadata import xmp
 
 _VERSION_AND_FLAGS = 4
 

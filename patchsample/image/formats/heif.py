@@ -11,10 +11,10 @@ from patchsample.image.formats import boxes
 from patchsample.image.formats.common import GAIN_MAP, NOT_SQUARE, frame_warnings
 from patchsample.image.limits import check_size
 from patchsample.image.metadata import Metadata
+from patchsample.image.metadata.spaces import UNSPECIFIED
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import in_space
-from patchsample.image.spaces import UNSPECIFIED
-from patchsample.image.upright import settle
 
 
 def size(path: Path) -> tuple[int, int]:

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 
 from PIL import Image
 
-from patchsample.image import exif, xmp
-from patchsample.image.directories import Block
-from patchsample.image.formats import common, photoshop
-from patchsample.image.metadata import Metadata, plausible_dpi
+from patchsample.image.formats import common
+from patchsample.image.metadata import Metadata, exif, photoshop, plausible_dpi, xmp
+from patchsample.image.metadata.directories import Block
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import is_converted, samples
-from patchsample.image.upright import settle
 
 _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
 _APP0, _APP1, _APP2, _APP11, _APP13, _APP14 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE

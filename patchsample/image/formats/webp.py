@@ -4,9 +4,9 @@ import struct
 
 from patchsample.image.formats.common import frame_warnings, open_image, unfinished
 from patchsample.image.metadata import Metadata
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import samples
-from patchsample.image.upright import settle
 
 _HEADER = 12
 

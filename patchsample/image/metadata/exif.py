@@ -8,7 +8,8 @@ from dataclasses import replace
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
-from patchsample.image.directories import (
+from patchsample.image.limits import MAX_METADATA
+from patchsample.image.metadata.directories import (
     EMPTY,
     ENTRY_SIZE,
     LONG,
@@ -18,7 +19,6 @@ from patchsample.image.directories import (
     Entry,
     even,
 )
-from patchsample.image.limits import MAX_METADATA
 
 PREFIX = b"Exif\0\0"
 MOST_IN_JPEG = 65533

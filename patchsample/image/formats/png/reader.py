@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 
 from patchsample.files.storage import read_head
-from patchsample.image import spaces
 from patchsample.image.convert import depth_warning, keyed_alpha, split_alpha
 from patchsample.image.formats.common import NOT_SQUARE, frame_warnings, open_image, unfinished
-from patchsample.image.formats.photoshop import iptc_in
+from patchsample.image.formats.png.writer import SIGNATURE, XMP_KEYWORD, chunk
 from patchsample.image.limits import MAX_METADATA
-from patchsample.image.metadata import METRES_PER_INCH, Metadata, plausible_dpi
+from patchsample.image.metadata import METRES_PER_INCH, Metadata, plausible_dpi, spaces
+from patchsample.image.metadata.photoshop import iptc_in
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import in_space, samples
-from patchsample.image.upright import settle
-from patchsample.image.writers.png import SIGNATURE, XMP_KEYWORD, chunk
 
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
 _SAMPLES = {_GREY: 1, _RGB: 3, _PALETTE: 1, _GREY_ALPHA: 2, _RGBA: 4}

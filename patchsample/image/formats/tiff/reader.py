@@ -12,17 +12,16 @@ import numpy as np
 from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
-from patchsample.image import exif, spaces, xmp
 from patchsample.image.convert import unpremultiply
-from patchsample.image.directories import Block
 from patchsample.image.formats.common import frame_warnings, open_image
-from patchsample.image.formats.photoshop import iptc_in
-from patchsample.image.formats.tiff_colours import CONVERTED, Photometric, interpret
+from patchsample.image.formats.tiff.colours import CONVERTED, Photometric, interpret
 from patchsample.image.limits import check_bands
-from patchsample.image.metadata import Metadata
+from patchsample.image.metadata import Metadata, exif, spaces, xmp
+from patchsample.image.metadata.directories import Block
+from patchsample.image.metadata.photoshop import iptc_in
+from patchsample.image.metadata.upright import settle
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import samples
-from patchsample.image.upright import settle
 
 _PREMULTIPLIED, _STRAIGHT = 1, 2  # The extra samples that are alpha.
 _PREVIEW = 1

@@ -9,8 +9,8 @@ import numpy as np
 from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
-from patchsample.image import exif, spaces
-from patchsample.image.directories import BYTE, EMPTY, LONG, SHORT, UNDEFINED, Block, Entry
+from patchsample.image.metadata import exif, spaces
+from patchsample.image.metadata.directories import BYTE, EMPTY, LONG, SHORT, UNDEFINED, Block, Entry
 from patchsample.image.picture import Raster
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = 0, 1, 2

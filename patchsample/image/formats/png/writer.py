@@ -6,8 +6,7 @@ import zlib
 import numpy as np
 from isal import isal_zlib
 
-from patchsample.image import exif
-from patchsample.image.metadata import METRES_PER_INCH
+from patchsample.image.metadata import METRES_PER_INCH, exif
 from patchsample.image.picture import Raster
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"

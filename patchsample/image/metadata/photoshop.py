@@ -2,8 +2,8 @@
 
 import struct
 
-from patchsample.image.directories import even
 from patchsample.image.metadata import IPTC_RESOURCE
+from patchsample.image.metadata.directories import even
 
 PREFIX = b"Photoshop 3.0\0"
 

@@ -10,7 +10,7 @@ from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
 from patchsample.image.convert import to_picture
-from patchsample.image.directories import Block
+from patchsample.image.metadata.directories import Block
 from patchsample.image.picture import Raster
 from patchsample.image.pillow import grey_if_colourless, samples
 

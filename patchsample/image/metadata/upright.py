@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from patchsample.image import exif, profiles, spaces, xmp
-from patchsample.image.metadata import plausible_dpi
+from patchsample.image.metadata import exif, plausible_dpi, profiles, spaces, xmp
 from patchsample.image.picture import Raster
 
 # For each orientation: the steps down and across the stored picture, and whether to transpose.

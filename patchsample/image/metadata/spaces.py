@@ -4,9 +4,9 @@ import numpy as np
 from PIL.ExifTags import IFD, Interop
 from PIL.ExifTags import Base as Tag
 
-from patchsample.image.directories import Block
 from patchsample.image.metadata import Metadata
-from patchsample.image.profiles import (
+from patchsample.image.metadata.directories import Block
+from patchsample.image.metadata.profiles import (
     LEVELS,
     PRIMARIES,
     curve_profile,

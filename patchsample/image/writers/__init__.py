@@ -1,1 +1,0 @@
-"""The formats that we write ourselves, in any type that they hold."""
