@@ -11,20 +11,25 @@ from functools import cache
 from pathlib import Path
 
 _PREFIX = ".patchsample-"
-_ABANDONED_SECONDS = 24 * 3600
+_ABANDONED_SECONDS = 24 * 3600  # The age at which another machine's temporary file is removed.
 
 
 def temporary_path(folder: Path) -> Path:
     """Return a new name in `folder`, which tells what process it belongs to."""
-    return folder / f"{_PREFIX}{_place()}-{os.getpid()}-{uuid.uuid4().hex[:12]}"
+    unique = uuid.uuid4().hex[:12]
+    return folder / f"{_PREFIX}{_machine_id()}-{os.getpid()}-{unique}"
 
 
 def sweep(folder: Path) -> None:
     """Remove the temporary files that killed runs left in `folder`."""
     for path in folder.glob(f"{_PREFIX}*-*"):
-        with suppress(OSError):
-            if _is_abandoned(path):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        with suppress(OSError):  # Another run may be sweeping too.
+            if not _is_abandoned(path):
+                continue
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
 
 
 def write_through(path: Path, data: bytes, dated_like: Path | None = None) -> None:
@@ -57,22 +62,28 @@ def sync_folder(folder: Path) -> None:
 
 
 def _is_abandoned(path: Path) -> bool:
-    """A process id means nothing on another machine or in another container. There, age decides."""
+    """Say whether the process that made a temporary file is gone."""
     import psutil
 
-    _, place, process, *_ = path.name.split("-")
-    if place == _place() and process.isdecimal():
-        return not psutil.pid_exists(int(process))
+    machine, process_id, *_ = path.name.removeprefix(_PREFIX).split("-")
+    if machine == _machine_id() and process_id.isdecimal():
+        return not psutil.pid_exists(int(process_id))
+
+    # A process id means nothing on another machine or in another container. There, age decides.
+    # An old result that has just been moved aside keeps its mtime, but gets a new ctime.
     status = path.lstat()
-    return time.time() - max(status.st_mtime, status.st_ctime) > _ABANDONED_SECONDS
+    age = time.time() - max(status.st_mtime, status.st_ctime)
+    return age > _ABANDONED_SECONDS
 
 
 @cache
-def _place() -> str:
+def _machine_id() -> str:
     """Return a name that is shared by the processes that can see one another's ids."""
     facts = [platform.node()]
-    with suppress(OSError):
+    with suppress(OSError):  # Only Linux has these, which tell its containers apart.
         facts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
         facts.append(str(Path("/proc/self/ns/pid").readlink()))
-    # Release 0.1.0 would take a number for a process id.
-    return "at" + hashlib.sha256(repr(facts).encode()).hexdigest()[:10]
+    digest = hashlib.sha256(repr(facts).encode()).hexdigest()[:10]
+    # The letters keep it from being all digits. An older installation that shares the folder would
+    # take those for the id of a dead process, and remove a file that is still being written.
+    return f"at{digest}"

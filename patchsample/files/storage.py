@@ -1,4 +1,4 @@
-"""Write files and folders of results whole or not at all, and never over someone else's."""
+"""Read and write single files: whole or not at all, and never over someone else's."""
 
 import json
 import os
@@ -12,6 +12,7 @@ from typing import Any
 from patchsample.errors import InputError
 from patchsample.files.staging import make_folder, sync_folder, temporary_path, write_through
 
+_HEAD_BYTES = 256  # Enough to tell any format that we read.
 REPORT = "report.json"
 _RETIRED_REPORT = ".report.json"  # Shows whose folder it is while its files are being replaced.
 
@@ -22,8 +23,11 @@ def cause(error: BaseException) -> str:
         return error.strerror[0].lower() + error.strerror[1:]
     if isinstance(error, MemoryError):
         return "not enough memory"
-    text = " ".join(str(error).split())
-    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+    one_line = " ".join(str(error).split())
+    if isinstance(error, InputError):
+        return one_line
+    # We did not foresee this error, so its type is part of what there is to tell.
+    return f"{type(error).__name__}: {one_line}"
 
 
 @contextmanager
@@ -38,9 +42,11 @@ def prefix_errors(path: object, doing: str = "") -> Iterator[None]:
 def check_writable(folder: Path) -> None:
     """Raise an error unless `folder` can be made and written. It leaves nothing behind."""
     with prefix_errors(folder, "cannot write there: "):
+        # The nearest folder that exists is the one in which something must be made.
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():
             raise InputError(f"{existing} is not a folder")
+        # Permissions do not tell of a read-only or network disk, so try it.
         probe = temporary_path(existing)
         probe.mkdir()
         probe.rmdir()
@@ -61,7 +67,7 @@ def check_new_file(path: Path, inputs: list[Path], force: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path}: this is a folder: give the name of a file")
     if os.path.lexists(path) and not force:
-        raise InputError(f"{path}: already exists: choose another name, or pass --force")
+        raise InputError(f"{path}: already exists: choose another name, or pass `force=True`")
     check_writable(path.parent)
 
 
@@ -72,7 +78,7 @@ def read_head(path: Path) -> bytes:
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError("this is not a file")
     with path.open("rb") as file:
-        return file.read(256)
+        return file.read(_HEAD_BYTES)
 
 
 def read_file(path: Path, check_head: Callable[[bytes], object]) -> bytes:
@@ -85,6 +91,7 @@ def write_file(path: Path, data: bytes) -> None:
     """Write one file, in one step."""
     with prefix_errors(path, "cannot write it: "):
         make_folder(path.parent)
+        # A rename is atomic, so a reader finds the old file or the new one, never a part.
         temporary = temporary_path(path.parent)
         try:
             write_through(temporary, data)

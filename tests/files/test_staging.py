@@ -6,10 +6,11 @@ import time
 import pytest
 
 from patchsample.files import staging, storage
+from patchsample.report import results
 
 
 def files(**contents):
-    return storage.with_report(contents, {"source": {"sha256": "1"}})
+    return results.with_report(contents, {"source": {"sha256": "1"}})
 
 
 def test_only_what_is_known_to_be_abandoned_is_swept(tmp_path, monkeypatch):
@@ -19,7 +20,7 @@ def test_only_what_is_known_to_be_abandoned_is_swept(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(os, "getpid", lambda: ended.pid)
         dead = staging.temporary_path(tmp_path)
-        patch.setattr(staging, "_place", lambda: "another container")
+        patch.setattr(staging, "_machine_id", lambda: "another container")
         foreign = staging.temporary_path(tmp_path)
     released = tmp_path / f".patchsample-{ended.pid}-0123456789ab"
     for path in (alive, dead, foreign, released):
@@ -48,7 +49,7 @@ def test_every_new_name_is_synced(case, tmp_path, monkeypatch):
 
     folder = tmp_path / "a/b/result"
     if case in ("replaced result", "shared folder"):
-        storage.write_result(folder, files(old=b"old"))
+        results.write_result(folder, files(old=b"old"))
     if case == "shared folder":
         (folder / "notes.txt").touch()
     durable = {path.stat().st_ino: names(path) for path in folders()}
@@ -56,6 +57,6 @@ def test_every_new_name_is_synced(case, tmp_path, monkeypatch):
     if case == "file":
         storage.write_file(folder / "new", b"new")
     else:
-        storage.write_result(folder, files(**{"new": b"new", "inner/new": b"new"}))
+        results.write_result(folder, files(**{"new": b"new", "inner/new": b"new"}))
     for path in folders():
         assert durable.get(path.stat().st_ino) == names(path), path

@@ -5,14 +5,14 @@ from pathlib import Path
 import pytest
 
 import patchsample as ps
-from patchsample.files import storage
+from patchsample.report import results
 from tests.helpers import photo, save_photo, snapshot
 
 SOURCE = {"name": "a", "sha256": "1"}
 
 
 def files(**contents):
-    return storage.with_report(contents, {"source": SOURCE})
+    return results.with_report(contents, {"source": SOURCE})
 
 
 @pytest.mark.parametrize("shared_with_user", [False, True])
@@ -22,7 +22,7 @@ def test_a_failure_at_any_step_leaves_a_whole_result_or_none(
     shared_with_user, failing, after, tmp_path, monkeypatch
 ):
     folder, old, new = tmp_path / "result", files(a=b"old", b=b"old"), files(a=b"new!", c=b"new!")
-    storage.write_result(folder, old)
+    results.write_result(folder, old)
     theirs = {"notes.txt": b"mine"} if shared_with_user else {}
     for name, data in theirs.items():
         (folder / name).write_bytes(data)
@@ -39,12 +39,12 @@ def test_a_failure_at_any_step_leaves_a_whole_result_or_none(
     with monkeypatch.context() as patch:
         patch.setattr(os, failing, flaky)
         try:
-            storage.write_result(folder, new)
+            results.write_result(folder, new)
         except ps.InputError as error:
             assert "no space left" in str(error)
-    assert storage.read_report(folder) is None or present() in (old | theirs, new | theirs)
-    storage.check_replaceable(folder, list(new), SOURCE, None, force=False)
-    storage.write_result(folder, new)
+    assert results.read_report(folder) is None or present() in (old | theirs, new | theirs)
+    results.check_replaceable(folder, list(new), SOURCE, None, force=False)
+    results.write_result(folder, new)
     assert present() == new | theirs
     assert list(tmp_path.iterdir()) == [folder]
 
@@ -55,7 +55,7 @@ def test_a_report_cannot_claim_files_outside_its_folder(tmp_path):
     (tmp_path / "result/mine").write_bytes(b"x")
     claims = files(**{"../precious": b"", str(tmp_path / "precious"): b""})
     (tmp_path / "result/report.json").write_bytes(claims["report.json"])
-    storage.write_result(tmp_path / "result", files(a=b"a"))
+    results.write_result(tmp_path / "result", files(a=b"a"))
     assert (tmp_path / "precious").exists()
 
 
