@@ -15,7 +15,7 @@ from patchsample.core import distributions
 from patchsample.core.filtering import low_pass_coefficients
 from patchsample.core.graph import laplacian_of
 from patchsample.core.sampling import mixture
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.patches import cut
 from patchsample.numerics.operator import new_block
 from patchsample.pipeline.experiment import draws_and_bandlimit
@@ -28,7 +28,7 @@ PEER_COLUMNS = slice(5, None, 32)
 
 @cache
 def problem(photo: Path) -> tuple[np.ndarray, ps.Graph, int, int]:
-    patches = cut(load(photo)[0].pixels, 8)
+    patches = cut(load_8bit(photo)[0].values, 8)
     return patches, ps.knn_graph(patches), *draws_and_bandlimit(Settings(), len(patches))
 
 

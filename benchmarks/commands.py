@@ -11,7 +11,7 @@ from PIL import Image, ImageOps
 import patchsample as ps
 from benchmarks.measure import COMMAND, compress, process, show, show_ratio, spread, timed
 from patchsample.archive.encoder import step_for
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.patches import cut
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.numerics.search import nearest_neighbors
@@ -25,7 +25,7 @@ def index_builder(photo: Path) -> Callable[[], tuple[np.ndarray, np.ndarray]]:
     """Return the yardstick, already compiled."""
     from pynndescent import NNDescent
 
-    points = cut(load(photo)[0].pixels, 8).astype(np.float32)
+    points = cut(load_8bit(photo)[0].values, 8).astype(np.float32)
     NNDescent(points[:20_000], n_neighbors=20)
     return lambda: NNDescent(points, n_neighbors=20, random_state=0).neighbor_graph
 
@@ -45,7 +45,7 @@ def whole_process(photo: Path, repeats: int) -> None:
         show_ratio(f"{name} / index", [run.seconds for run, _ in runs], [peer for _, peer in runs])
         show("  its peak memory", spread([run.gigabytes for run, _ in runs], " GB"))
 
-    patches = cut(load(photo)[0].pixels, 8)
+    patches = cut(load_8bit(photo)[0].values, 8)
     order, some = similarity_order(leading_coordinates(patches)), slice(None, None, 400)
     ours = nearest_neighbors(patches[order], 19, np.random.default_rng(0))[1][np.argsort(order)]
     points, theirs = patches.astype(float), build()[1][:, 1:] ** 2
@@ -56,7 +56,7 @@ def whole_process(photo: Path, repeats: int) -> None:
 
 
 def archive(photo: Path, repeats: int) -> None:
-    build, picture = index_builder(photo), load(photo)[0]
+    build, picture = index_builder(photo), load_8bit(photo)[0]
     result = ps.compress(photo, archive_only=True)
 
     def encode() -> bytes:

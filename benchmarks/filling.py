@@ -13,13 +13,13 @@ from benchmarks.measure import COMMAND, Cost, compress, process, show, show_rati
 from benchmarks.pixels import scattered, strokes
 from benchmarks.scale import OTHER_PHOTO, make_mosaic
 from patchsample.comparison.pixels import biharmonic
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture
 
 
 def in_memory(photo: Path, repeats: int) -> None:
-    small, large = np.asarray(small_copy(photo)), load(photo)[0].pixels
+    small, large = np.asarray(small_copy(photo)), load_8bit(photo)[0].values
     mask = scattered(small.shape)
     ps.fill(small, mask)
     runs = [
@@ -66,7 +66,7 @@ def mosaic(photo: Path, repeats: int) -> None:
 
 def _damaged(photo: Path, mask_of: Callable[..., np.ndarray], folder: Path) -> Path:
     """Write the photo with its missing pixels transparent black."""
-    pixels = load(photo)[0].pixels
+    pixels = load_8bit(photo)[0].values
     known = ~mask_of(pixels.shape)
     path = folder / f"{photo.stem}-{mask_of.__name__}.png"
     path.write_bytes(encode_picture(Picture(pixels * known[..., None], known * np.uint8(255)))[0])

@@ -13,7 +13,7 @@ import patchsample as ps
 from patchsample.batch.discovery import find_pictures
 from patchsample.comparison.pixels import biharmonic, shrunk_and_enlarged
 from patchsample.image import metrics
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 
 RATE = 0.15
 
@@ -102,7 +102,7 @@ def main() -> None:
     parser.add_argument("--only", choices=parts)
     arguments = parser.parse_args()
     found = find_pictures(arguments.pictures, False, Path("outputs")).inputs
-    pictures = [load(item.path)[0].pixels for item in found]
+    pictures = [load_8bit(item.path)[0].values for item in found]
     for name in [arguments.only] if arguments.only else parts:
         parts[name](pictures)
 

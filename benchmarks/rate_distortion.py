@@ -13,7 +13,7 @@ import patchsample as ps
 from patchsample.batch.discovery import find_pictures
 from patchsample.comparison import codecs, plots
 from patchsample.files.spreadsheet import csv_bytes
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_encoder
 from patchsample.pipeline.settings import Settings
@@ -24,8 +24,8 @@ Curves = dict[str, list[codecs.Point]]
 
 def sweep(path: Path) -> Curves:
     """Return each codec's curve for one picture, over nearly its whole range of qualities."""
-    picture = Picture(load(path)[0].pixels)
-    kept = ps.compress(picture.pixels, archive_only=True).mask
+    picture = Picture(load_8bit(path)[0].values)
+    kept = ps.compress(picture.values, archive_only=True).mask
     everyone = [
         codecs.archive_codec(make_encoder(picture, kept, Settings())),
         codecs.archive_codec(
@@ -45,7 +45,7 @@ def sweep(path: Path) -> Curves:
         replace(codec, qualities=sorted({1, *codec.qualities, 90, 97})) for codec in everyone
     ]
     return {
-        c.name: [codecs.measure(c, q, picture.pixels)[0] for q in c.qualities] for c in everyone
+        c.name: [codecs.measure(c, q, picture.values)[0] for q in c.qualities] for c in everyone
     }
 
 

@@ -13,7 +13,7 @@ import patchsample as ps
 from patchsample.batch.discovery import find_pictures
 from patchsample.comparison.strategies import STRATEGIES
 from patchsample.image import metrics
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.patches import join, to_levels
 from patchsample.pipeline import patches
 
@@ -34,7 +34,7 @@ def main() -> None:
     parser.add_argument("--direct", action="store_true", help="compare with a direct solve (slow)")
     arguments = parser.parse_args()
     pictures = [
-        load(item.path)[0].pixels
+        load_8bit(item.path)[0].values
         for item in find_pictures(arguments.pictures, False, Path("outputs")).inputs
     ]
     ps.compress(pictures[0], no_archive=True, sampling="refined")  # Load the compiled code.

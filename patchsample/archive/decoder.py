@@ -27,7 +27,7 @@ def decode(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
         smooth(plane, archive.step, channel.threshold, channel.strength)
     colours = np.array([channel.colour for channel in archive.channels])
     pixels = colour.to_pixels(planes, colours, archive.height, archive.width)
-    return Picture(pixels, _alpha(archive), **vars(from_sections(archive)))
+    return Picture(pixels, _alpha(archive), from_sections(archive))
 
 
 def _alpha(archive: Archive) -> np.ndarray | None:

@@ -34,8 +34,8 @@ class Encoder:
     ) -> None:
         metadata = to_sections(picture.metadata)
         self.picture, self.kept, self.links = picture, kept, links
-        self.colours = colour.principal_colours(picture.pixels)
-        self.planes = colour.to_planes(picture.pixels, self.colours)
+        self.colours = colour.principal_colours(picture.values)
+        self.planes = colour.to_planes(picture.values, self.colours)
         alpha = b""
         if picture.alpha is not None:
             alpha = np.diff(picture.alpha, axis=0, prepend=np.uint8(0)).tobytes()

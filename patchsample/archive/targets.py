@@ -41,7 +41,7 @@ def encode_to_psnr(
     """Return a file whose PSNR is at least `target` and within 0.2 dB, or a warning why not."""
 
     def spare(data: bytes) -> float:
-        return psnr(encoder.picture.pixels, decode(data, math.inf).pixels) - target
+        return psnr(encoder.picture.values, decode(data, math.inf).values) - target
 
     data, excess = _search(encoder, spare, -6.0, 0.15, progress)
     if excess < 0:

@@ -34,10 +34,10 @@ def perform(task: Task, stages: Stages | None = None, *, alone: bool = False) ->
     try:
         if task.version != __version__:
             raise InputError(f"the worker has patchsample {__version__}, and needs {task.version}")
-        from patchsample.image.read import decode_picture
+        from patchsample.image.read import decode_8bit
 
         with stages("read", quietly=True):
-            picture = decode_picture(task.data, task.max_megapixels)
+            picture = decode_8bit(task.data, task.max_megapixels)
 
         from patchsample.archive.warmup import compiling_ahead
         from patchsample.pipeline.result import render

@@ -44,7 +44,7 @@ def archive_codec(encoder: Encoder, name: str = OURS) -> Codec:
     return Codec(
         name,
         lambda quality: encoder.encode(step_for(quality)),
-        lambda data: decode(data, np.inf).pixels,
+        lambda data: decode(data, np.inf).values,
         (8, 17, 25, 38, 50, 62, 75, 84),
     )
 

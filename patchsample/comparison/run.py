@@ -10,7 +10,7 @@ import numpy as np
 from patchsample.comparison import codecs, pixels, plots, strategies
 from patchsample.files import storage
 from patchsample.files.spreadsheet import csv_bytes
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_encoder
 from patchsample.pipeline.patches import PatchExperiment
@@ -40,13 +40,13 @@ def compare_photo(
     stages: Stages,
 ) -> tuple[str, list[str]]:
     """Write the comparison. Return a summary of it, and warnings."""
-    loaded, source = load(photo, max_megapixels)
+    loaded, source = load_8bit(photo, max_megapixels)
     storage.check_writable(folder)
     with storage.prefix_errors(photo):
         storage.check_replaceable(
             folder, [*_FILES, storage.REPORT], source.as_dict(), photo, force, "compare"
         )
-    picture, settings = Picture(loaded.pixels), Settings()  # No codec pays for metadata or alpha.
+    picture, settings = Picture(loaded.values), Settings()  # No codec pays for metadata or alpha.
 
     with stages("patches") as progress:
         experiment = PatchExperiment(picture, settings, Stages())
@@ -55,19 +55,19 @@ def compare_photo(
         del experiment
 
     with stages("pixels") as progress:
-        filled = pixels.sweep(picture.pixels, rates, progress)
+        filled = pixels.sweep(picture.values, rates, progress)
 
     with stages("codecs") as progress:
         ours = codecs.archive_codec(make_encoder(picture, kept, settings))
         everyone = [ours, *codecs.peers(picture)]
-        curves, shown = {}, [codecs.measure(ours, _CROP_QUALITY, picture.pixels)]
+        curves, shown = {}, [codecs.measure(ours, _CROP_QUALITY, picture.values)]
         for done, codec in enumerate(everyone, 1):
             curves[codec.name] = [
-                codecs.measure(codec, q, picture.pixels)[0] for q in codec.qualities
+                codecs.measure(codec, q, picture.values)[0] for q in codec.qualities
             ]
             if codec is not ours:
                 quality = codecs.quality_for(codec, shown[0][0].bytes)
-                shown.append(codecs.measure(codec, quality, picture.pixels))
+                shown.append(codecs.measure(codec, quality, picture.values))
             progress(done / len(everyone))
 
     lines = {
@@ -80,7 +80,7 @@ def compare_photo(
         _csv(filled),
         plots.rate_distortion(lines, source.name),
         _csv([point for curve in curves.values() for point in curve]),
-        plots.crops(picture.pixels, shown),
+        plots.crops(picture.values, shown),
         _csv([point for point, _ in shown]),
     )
     report = {"command": "compare", "source": source.as_dict(), "rates": rates, "seeds": seeds}

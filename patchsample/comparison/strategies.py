@@ -38,7 +38,7 @@ def sweep(
     for rate, seed, name in cases:
         rebuilt = experiment.reconstruct(replace(STRATEGIES[name], rate=rate, seed=seed))
         assert rebuilt.pixels is not None
-        snr = metrics.snr(experiment.picture.pixels, rebuilt.pixels)
+        snr = metrics.snr(experiment.picture.values, rebuilt.pixels)
         points.append(Point(name, rate, seed, float(rebuilt.kept.mean()), snr))
         progress(len(points) / len(cases))
     return points

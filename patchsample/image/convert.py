@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from patchsample.errors import InputError
-from patchsample.image.picture import Picture, Raster, opaque
+from patchsample.image.picture import Picture, opaque
 
 
 def depth_warning(bits: int) -> str:
@@ -13,22 +12,10 @@ def depth_warning(bits: int) -> str:
     return f"the bit depth was scaled from {bits} bits a sample to 8"
 
 
-def from_array(array: np.ndarray) -> Picture:
-    """Return the picture in an array of shape (height, width) or (height, width, 1 to 4)."""
-    if array.ndim == 2:
-        array = array[..., None]
-    if array.ndim != 3 or array.shape[2] > 4 or array.size == 0 or array.dtype.kind not in "biuf":
-        raise InputError(
-            "a picture must be an array of numbers of shape (height, width) or (height, width, "
-            f"1 to 4), not {array.dtype} of shape {array.shape}"
-        )
-    return to_picture(split_alpha(array))
-
-
-def split_alpha(array: np.ndarray) -> Raster:
-    """Return the raster of grey or colour channels, of which a second or fourth is alpha."""
+def split_alpha(array: np.ndarray) -> Picture:
+    """Return the picture of grey or colour channels, of which a second or fourth is alpha."""
     array = np.atleast_3d(array)
-    return Raster(array[..., :-1], array[..., -1]) if array.shape[2] in (2, 4) else Raster(array)
+    return Picture(array[..., :-1], array[..., -1]) if array.shape[2] in (2, 4) else Picture(array)
 
 
 def keyed_alpha(values: np.ndarray, key: int | tuple[int, ...]) -> np.ndarray:
@@ -36,37 +23,37 @@ def keyed_alpha(values: np.ndarray, key: int | tuple[int, ...]) -> np.ndarray:
     return (values != key).any(axis=2) * values.dtype.type(opaque(values.dtype))
 
 
-def unpremultiply(raster: Raster) -> Raster:
-    """Return a raster whose values were stored multiplied by its alpha, with that undone."""
-    assert raster.alpha is not None
-    stored, alpha = raster.values, raster.alpha[..., None]
-    full = opaque(stored.dtype) if alpha.max() > (raster.white or 0) else raster.white or 1
+def unpremultiply(picture: Picture) -> Picture:
+    """Return a picture whose values were stored multiplied by its alpha, with that undone."""
+    assert picture.alpha is not None
+    stored, alpha = picture.values, picture.alpha[..., None]
+    full = opaque(stored.dtype) if alpha.max() > (picture.white or 0) else picture.white or 1
     values = stored.astype(np.result_type(stored.dtype, np.float32))
     np.divide(values, alpha / values.dtype.type(full), out=values, where=alpha > 0)
     # Light with hardly any alpha, as in a glow, must not set the range of the whole picture.
     np.minimum(values, stored.max(initial=full, where=np.isfinite(stored)), out=values)
     if stored.dtype.kind != "f":
         np.rint(values, out=values)
-    return replace(raster, values=values.astype(stored.dtype, copy=False))
+    return replace(picture, values=values.astype(stored.dtype, copy=False))
 
 
-def to_picture(raster: Raster) -> Picture:
-    """Return a raster in 8 bits, as grey or colour.
+def to_8bit(picture: Picture) -> Picture:
+    """Return a picture in 8 bits, as grey or colour.
 
-    uint16 runs from 0 to the raster's white, by default 65535. Floats run from 0 to 1 and other
+    uint16 runs from 0 to the picture's white, by default 65535. Floats run from 0 to 1 and other
     integers from 0 to 255; where the values go beyond that, the range is widened to hold them.
     """
-    colours = 1 if raster.channels < 3 else 3
-    pixels, notes = _to_bytes(raster.values[..., :colours], raster.white)
-    if raster.channels > colours:
+    colours = 1 if picture.channels < 3 else 3
+    pixels, notes = _to_bytes(picture.values[..., :colours], picture.white)
+    if picture.channels > colours:
         used = "was used, as grey" if colours == 1 else "three were used, as red, green and blue"
-        notes += (f"of the {raster.channels} bands, only the first {used}",)
-    alpha = raster.alpha
+        notes += (f"of the {picture.channels} bands, only the first {used}",)
+    alpha = picture.alpha
     if alpha is not None:
-        shares_white = raster.white and alpha.max() <= raster.white
-        alpha = np.ascontiguousarray(_to_bytes(alpha, raster.white if shares_white else None)[0])
-    pixels = np.ascontiguousarray(255 - pixels if raster.inverted else pixels)
-    return Picture(pixels, alpha, warnings=(*notes, *raster.warnings), **vars(raster.metadata))
+        shares_white = picture.white and alpha.max() <= picture.white
+        alpha = np.ascontiguousarray(_to_bytes(alpha, picture.white if shares_white else None)[0])
+    pixels = np.ascontiguousarray(255 - pixels if picture.inverted else pixels)
+    return Picture(pixels, alpha, picture.metadata, (*notes, *picture.warnings))
 
 
 def _to_bytes(values: np.ndarray, white: int | None) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -1,6 +1,7 @@
-"""A picture as the rest of the package sees it: in 8 bits, or in the type of its file."""
+"""A picture as the rest of the package sees it."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -14,72 +15,6 @@ _PILLOW_GREYS |= {"float16": "f4", "float32": "f4", "bool": "?"}
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Upright 8-bit pixels, and what a viewer needs to show them.
-
-    Attributes
-    ----------
-    pixels : uint8 array of shape (height, width, 1 or 3)
-    alpha : uint8 array of shape (height, width), or None
-    warnings : what was lost in reading it
-
-    The others are those of `Metadata`.
-    """
-
-    pixels: np.ndarray
-    alpha: np.ndarray | None = None
-    icc_profile: bytes = b""
-    exif: bytes = b""
-    png_gamma: bytes = b""
-    png_chromaticity: bytes = b""
-    warnings: tuple[str, ...] = ()
-    dpi: tuple[float, float] | None = None
-    xmp: bytes = b""
-    iptc: bytes = b""
-
-    @property
-    def height(self) -> int:
-        return self.pixels.shape[0]
-
-    @property
-    def width(self) -> int:
-        return self.pixels.shape[1]
-
-    @property
-    def channels(self) -> int:
-        return self.pixels.shape[2]
-
-    @property
-    def mode(self) -> str:
-        """Pillow's name for this kind of picture."""
-        return ("L" if self.channels == 1 else "RGB") + ("" if self.alpha is None else "A")
-
-    @property
-    def metadata(self) -> Metadata:
-        return Metadata(**{item.name: getattr(self, item.name) for item in fields(Metadata)})
-
-    def stripped(self) -> "Picture":
-        """Return it without EXIF, XMP and IPTC, so with no location."""
-        return replace(self, **vars(self.metadata.stripped()))
-
-    def derived(self, pixels: np.ndarray) -> "Picture":
-        """Return other pixels with this alpha, colour space and resolution, but no location."""
-        return replace(self.stripped(), pixels=pixels, warnings=())
-
-    def interleaved(self) -> np.ndarray:
-        """Return the pixels, with any alpha as a last channel."""
-        return self.to_raster().interleaved()
-
-    def to_raster(self) -> "Raster":
-        """Return the same arrays as a `Raster`."""
-        return Raster(self.pixels, self.alpha, self.metadata, self.warnings)
-
-    def to_pil(self) -> Image.Image:
-        """Return a Pillow image, with the metadata in its `info`."""
-        return self.to_raster().to_pil()
-
-
-@dataclass(frozen=True, eq=False)
-class Raster:
     """Upright samples in the type and range of their file. The arrays may be read-only views.
 
     Attributes
@@ -119,9 +54,27 @@ class Raster:
         bands = f"{self.channels} band{'s' * (self.channels != 1)}"
         return f"{bands} of {self.values.dtype}" + " with alpha" * (self.alpha is not None)
 
-    def noting(self, *warnings: str) -> "Raster":
-        """Return it with more warnings."""
+    @property
+    def mode(self) -> str:
+        """Pillow's name for an 8-bit picture of this kind."""
+        colours = "L" if self.channels == 1 else "RGB"
+        return colours if self.alpha is None else colours + "A"
+
+    def with_warnings(self, *warnings: str) -> "Picture":
+        """Return the picture with more warnings."""
         return replace(self, warnings=(*self.warnings, *warnings))
+
+    def with_metadata(self, **changes: Any) -> "Picture":
+        """Return the picture with some fields of its metadata replaced."""
+        return replace(self, metadata=replace(self.metadata, **changes))
+
+    def stripped(self) -> "Picture":
+        """Return the picture without EXIF, XMP and IPTC, so with no location."""
+        return replace(self, metadata=self.metadata.stripped())
+
+    def derived(self, values: np.ndarray) -> "Picture":
+        """Return other values with this alpha, colour space and resolution, but no location."""
+        return replace(self.stripped(), values=values, warnings=())
 
     def interleaved(self) -> np.ndarray:
         """Return the values, with any alpha as a last channel of their type."""

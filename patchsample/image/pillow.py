@@ -10,10 +10,10 @@ from PIL.ExifTags import Base as Tag
 from patchsample.image.convert import keyed_alpha, split_alpha
 from patchsample.image.metadata import Metadata, exif, profiles, spaces
 from patchsample.image.metadata.upright import settle
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 
 
-def raster_from_pil(image: Image.Image) -> Raster:
+def from_pil(image: Image.Image) -> Picture:
     """Return what a viewer shows for `image`, which is left as it is."""
     image.load()
     metadata, notes, orientation = Metadata.from_info(image.info), [], None
@@ -28,19 +28,19 @@ def raster_from_pil(image: Image.Image) -> Raster:
         metadata = replace(metadata, exif=metadata.exif or _descriptive_exif(image.getexif()))
     except Exception:  # Pillow raises errors of many kinds for damaged tags.
         metadata, notes = replace(metadata, exif=b""), [exif.DAMAGED]
-    raster = samples(image, metadata).noting(*notes)
+    picture = samples(image, metadata).with_warnings(*notes)
     if named := image.info.get("nclx_profile"):  # From pillow-heif's plugin.
-        raster = in_space(raster, named["color_primaries"], named["transfer_characteristics"])
-    return settle(raster, orientation, named="srgb" in image.info or is_converted(image))
+        picture = in_space(picture, named["color_primaries"], named["transfer_characteristics"])
+    return settle(picture, orientation, named="srgb" in image.info or is_converted(image))
 
 
-def samples(image: Image.Image, metadata: Metadata) -> Raster:
+def samples(image: Image.Image, metadata: Metadata) -> Picture:
     """Return an image's samples as grey or RGB, not yet upright."""
     profile, notes = metadata.icc_profile, []
     if image.mode.startswith("I") or image.mode == "F":
         values = np.atleast_3d(np.asarray(image))
         values, key = values.astype(values.dtype.name, copy=False), image.info.get("transparency")
-        return Raster(values, keyed_alpha(values, key) if isinstance(key, int) else None, metadata)
+        return Picture(values, keyed_alpha(values, key) if isinstance(key, int) else None, metadata)
     if is_converted(image):
         metadata = replace(metadata, icc_profile=b"")
     if image.mode == "CMYK":
@@ -51,9 +51,9 @@ def samples(image: Image.Image, metadata: Metadata) -> Raster:
 
     base = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
     mode = base + "A" * image.has_transparency_data
-    raster = split_alpha(np.asarray(image if image.mode == mode else image.convert(mode)))
-    raster = replace(raster, metadata=metadata).noting(*notes)
-    return grey_if_colourless(raster) if image.mode in ("P", "PA") else raster
+    picture = split_alpha(np.asarray(image if image.mode == mode else image.convert(mode)))
+    picture = replace(picture, metadata=metadata).with_warnings(*notes)
+    return grey_if_colourless(picture) if image.mode in ("P", "PA") else picture
 
 
 def is_converted(image: Image.Image) -> bool:
@@ -61,19 +61,21 @@ def is_converted(image: Image.Image) -> bool:
     return image.mode in ("CMYK", "LAB")
 
 
-def grey_if_colourless(raster: Raster) -> Raster:
-    """Return the raster of a palette as grey, if it has no colour and no profile."""
-    if raster.metadata.icc_profile or (raster.values != raster.values[..., :1]).any():
-        return raster
-    return replace(raster, values=raster.values[..., :1].copy())
+def grey_if_colourless(picture: Picture) -> Picture:
+    """Return the picture of a palette as grey, if it has no colour and no profile."""
+    if picture.metadata.icc_profile or (picture.values != picture.values[..., :1]).any():
+        return picture
+    return replace(picture, values=picture.values[..., :1].copy())
 
 
-def in_space(raster: Raster, primaries: int, transfer: int, full_range: bool = True) -> Raster:
-    """Return a raster with the profile for a space named as in H.273, unless it has one."""
+def in_space(picture: Picture, primaries: int, transfer: int, full_range: bool = True) -> Picture:
+    """Return a picture with the profile for a space named as in H.273, unless it has one."""
     profile, notes = spaces.from_code_points(
-        primaries, transfer, raster.channels, raster.metadata.icc_profile, full_range
+        primaries, transfer, picture.channels, picture.metadata.icc_profile, full_range
     )
-    return replace(raster, metadata=replace(raster.metadata, icc_profile=profile)).noting(*notes)
+    return replace(picture, metadata=replace(picture.metadata, icc_profile=profile)).with_warnings(
+        *notes
+    )
 
 
 def _descriptive_exif(tags: Image.Exif) -> bytes:

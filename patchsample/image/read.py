@@ -12,12 +12,12 @@ from PIL import Image, UnidentifiedImageError
 from patchsample.errors import InputError
 from patchsample.files.storage import read_head
 from patchsample.image import files
-from patchsample.image.convert import to_picture
-from patchsample.image.formats import avif, bmp, gif, heif, jpeg, pnm, webp
+from patchsample.image.convert import to_8bit
+from patchsample.image.formats import avif, bmp, gif, heif, jpeg, npy, pnm, webp
 from patchsample.image.formats.png import reader as png
 from patchsample.image.formats.tiff import reader as tiff
 from patchsample.image.limits import MAX_MEGAPIXELS
-from patchsample.image.picture import Picture, Raster
+from patchsample.image.picture import Picture
 
 _FORMATS = {
     "AVIF": avif,
@@ -44,13 +44,17 @@ def pillow_unguarded() -> Iterator[None]:
             Image.MAX_IMAGE_PIXELS = limit
 
 
-def decode_picture(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
+def decode_8bit(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
     """Return the first picture in the bytes of a file, in 8 bits."""
-    return to_picture(decode_raster(data, max_megapixels, exact=False))
+    return to_8bit(decode_picture(data, max_megapixels, exact=False))
 
 
-def decode_raster(data: bytes, max_megapixels: float, *, exact: bool = True) -> Raster:
+def decode_picture(
+    data: bytes, max_megapixels: float = MAX_MEGAPIXELS, *, exact: bool = True
+) -> Picture:
     """Return the first picture in the bytes of a file. Without `exact`, 8 bits are enough."""
+    if exact and data.startswith(npy.SIGNATURE):
+        return npy.read(data, max_megapixels)
     kind = files.format_of(data)
     try:
         with pillow_unguarded(), warnings.catch_warnings(action="ignore"):

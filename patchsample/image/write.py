@@ -10,6 +10,8 @@ import numpy as np
 from PIL import Image
 
 from patchsample.errors import InputError
+from patchsample.image.convert import to_8bit
+from patchsample.image.formats import npy
 from patchsample.image.formats.png.writer import encode_png
 from patchsample.image.formats.tiff.writer import encode_tiff
 from patchsample.image.metadata import exif, photoshop, profiles, spaces
@@ -34,6 +36,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "WEBP": {"lossless": True, "exact": True, "method": 1},
     "AVIF": {"quality": 90, "subsampling": "4:4:4"},
 }
+_METADATA_NAMES = {
+    "icc_profile": "colour profile",
+    "png_gamma": "gamma",
+    "dpi": "resolution",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+    "iptc": "IPTC data",
+}
 
 
 def format_for(suffix: str) -> str:
@@ -46,12 +56,28 @@ def format_for(suffix: str) -> str:
     return kind
 
 
+def check_format(picture: Picture, suffix: str) -> str:
+    """Return the format that a suffix implies, or raise an error if it cannot hold the picture."""
+    if suffix.lower() == ".npy":
+        return "NPY"
+    kind, dtype = format_for(suffix), picture.values.dtype
+    in_tiff = dtype.kind in "uif" and dtype.itemsize <= 8
+    in_png = picture.channels in (1, 3) and dtype in (np.uint8, np.uint16)
+    if not {"TIFF": in_tiff, "PNG": in_png}.get(kind, in_png and dtype == np.uint8):
+        others = ".png, .tif or .npy" if in_png else ".tif or .npy" if in_tiff else ".npy"
+        raise InputError(f"{kind} cannot be written with {picture.kind}: use {others}")
+    return kind
+
+
 def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple[bytes, list[str]]:
     """Return the bytes of a picture file, and warnings of what the format could not hold."""
     if kind == "PNG":
-        return encode_png(picture.to_raster())
+        return _encode_png(picture)
     if kind == "TIFF":
-        return encode_tiff(picture.to_raster())
+        return encode_tiff(picture)
+    if kind == "NPY":
+        return _encode_npy(picture)
+    picture = to_8bit(picture)
     _check_fits(picture, kind)
     lost: list[str] = []
     picture = _fit_metadata(_fit_colours(picture, kind, lost), kind, lost)
@@ -63,8 +89,8 @@ def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple
         lost.append("GIF cannot hold more than 256 colours, so they were reduced")
     options = _OPTIONS.get(kind, {}) | options
     options |= {key: image.info[key] for key in _SAVED_INFO if key in image.info}
-    if picture.iptc:
-        options["extra"] = photoshop.jpeg_segment(picture.iptc)
+    if picture.metadata.iptc:
+        options["extra"] = photoshop.jpeg_segment(picture.metadata.iptc)
     if kind == "ICO":
         options["sizes"] = [image.size]
     try:
@@ -72,6 +98,24 @@ def encode_picture(picture: Picture, kind: str = "PNG", **options: Any) -> tuple
     except (OSError, ValueError, RuntimeError, SyntaxError, OverflowError, struct.error) as error:
         raise InputError(f"cannot write this picture as {kind}: {error}") from error
     return buffer.getvalue(), lost
+
+
+def _encode_png(picture: Picture) -> tuple[bytes, list[str]]:
+    data, lost = encode_png(picture)
+    if picture.inverted:
+        lost.append("PNG cannot say that 0 is white, so a viewer will show a negative")
+    elif picture.white and picture.white < np.iinfo(picture.values.dtype).max:
+        lost.append(f"PNG cannot say that {picture.white} is white, so a viewer will show it dark")
+    return data, lost
+
+
+def _encode_npy(picture: Picture) -> tuple[bytes, list[str]]:
+    lost = [name for key, name in _METADATA_NAMES.items() if getattr(picture.metadata, key)]
+    if picture.alpha is not None:
+        lost.append("transparency")
+    is_flat = picture.channels == 1 and picture.flat
+    data = npy.encode(picture.values[..., 0] if is_flat else picture.values)
+    return data, [f".npy cannot hold the {' or the '.join(lost)}"] * bool(lost)
 
 
 def _check_fits(picture: Picture, kind: str) -> None:
@@ -88,19 +132,21 @@ def _check_fits(picture: Picture, kind: str) -> None:
 
 def _fit_colours(picture: Picture, kind: str, lost: list[str]) -> Picture:
     """Return the picture as it has to be to look the same in this format."""
-    picture = replace(picture, icc_profile=spaces.profile_of(picture.metadata, picture.channels))
-    if picture.icc_profile and (
+    picture = picture.with_metadata(
+        icc_profile=spaces.profile_of(picture.metadata, picture.channels)
+    )
+    if picture.metadata.icc_profile and (
         kind not in _WITH_METADATA or (picture.channels == 1 and kind in _NO_GREY_PROFILE)
     ):
-        plain = Picture(picture.pixels).to_pil()
-        converted = profiles.to_srgb(plain, picture.icc_profile) or plain.convert("RGB")
+        plain = Picture(picture.values).to_pil()
+        converted = profiles.to_srgb(plain, picture.metadata.icc_profile) or plain.convert("RGB")
         pixels = np.asarray(converted)[..., : picture.channels]
-        picture = replace(picture, pixels=pixels, icc_profile=b"")
+        picture = replace(picture, values=pixels).with_metadata(icc_profile=b"")
         lost.append(f"{kind} cannot hold the colour profile, so the colours were converted to sRGB")
     if picture.alpha is not None and kind not in _WITH_ALPHA:
         if picture.alpha.min() < 255:
             lost.append(f"{kind} cannot hold the transparency, so the picture was laid on white")
-        picture = replace(picture, pixels=_on_white(picture.pixels, picture.alpha), alpha=None)
+        picture = replace(picture, values=_on_white(picture.values, picture.alpha), alpha=None)
     return picture
 
 
@@ -109,20 +155,22 @@ def _fit_metadata(picture: Picture, kind: str, lost: list[str]) -> Picture:
     for name, most_in_jpeg in _MOST_IN_JPEG.items():
         is_held = kind in _WITH_METADATA and name != "iptc"
         room = most_in_jpeg if kind == "JPEG" else math.inf if is_held else 0
-        if len(getattr(picture, name)) > room:
-            picture = replace(picture, **{name: b""})  # type: ignore[arg-type]
+        if len(getattr(picture.metadata, name)) > room:
+            picture = picture.with_metadata(**{name: b""})
             lost.append(f"{kind} cannot hold the {name.upper()} data")
     if kind == "AVIF":  # Pillow rewrites a block that has the tag, which breaks a maker note.
-        picture = replace(picture, exif=exif.without_orientation(picture.exif))
+        picture = picture.with_metadata(exif=exif.without_orientation(picture.metadata.exif))
 
-    dpi = picture.dpi
+    dpi = picture.metadata.dpi
     if dpi is None or max(dpi) <= _HIGHEST_DPI.get(kind, 0):
         return picture
-    if kind in _WITH_METADATA and (kind != "JPEG" or not picture.exif):
-        return replace(picture, dpi=None, exif=exif.with_resolution(picture.exif, dpi))
-    if exif.resolution(exif.parse(picture.exif)) != dpi:
+    if kind in _WITH_METADATA and (kind != "JPEG" or not picture.metadata.exif):
+        return picture.with_metadata(
+            dpi=None, exif=exif.with_resolution(picture.metadata.exif, dpi)
+        )
+    if exif.resolution(exif.parse(picture.metadata.exif)) != dpi:
         lost.append(f"{kind} cannot hold the resolution")
-    return replace(picture, dpi=None)
+    return picture.with_metadata(dpi=None)
 
 
 def shrink(picture: Picture, side: int) -> Picture:
@@ -132,9 +180,9 @@ def shrink(picture: Picture, side: int) -> Picture:
     def reduce(plane: np.ndarray) -> np.ndarray:
         return np.asarray(Image.fromarray(plane).reduce(factor))
 
-    pixels = reduce(picture.pixels if picture.channels == 3 else picture.pixels[..., 0])
+    pixels = reduce(picture.values if picture.channels == 3 else picture.values[..., 0])
     alpha = None if picture.alpha is None else reduce(picture.alpha)
-    return replace(picture, pixels=np.atleast_3d(pixels), alpha=alpha, dpi=None)
+    return replace(picture, values=np.atleast_3d(pixels), alpha=alpha).with_metadata(dpi=None)
 
 
 def _on_white(pixels: np.ndarray, alpha: np.ndarray) -> np.ndarray:

@@ -39,10 +39,10 @@ def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> F
         rebuilt = experiment.reconstruct(replace(settings, seed=seed))
         assert rebuilt.pixels is not None
         snr[name], kept[name] = (
-            metrics.snr(picture.pixels, rebuilt.pixels),
+            metrics.snr(picture.values, rebuilt.pixels),
             float(rebuilt.kept.mean()),
         )
-        sampled = black_out(picture.pixels, rebuilt.kept, settings.patch_size)
+        sampled = black_out(picture.values, rebuilt.kept, settings.patch_size)
         shown = (
             ("sampled", sampled, f"{kept[name]:.1%} kept"),
             ("reconstruction", rebuilt.pixels, f"{snr[name]:.2f} dB"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from patchsample.files import storage
 from patchsample.files.spreadsheet import csv_bytes
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.paper import decoding, distributions, emosson, rip
 from patchsample.paper.graphs import require_pygsp
 from patchsample.report import wording
@@ -32,7 +32,7 @@ def reproduce_all(
     if set(names) & set(_ON_GRAPHS):
         require_pygsp()
     if "emosson" in names:
-        picture, source = load(photo or emosson.STAND_IN)
+        picture, source = load_8bit(photo or emosson.STAND_IN)
         sources["emosson"] = source.as_dict()
     for name in names:
         storage.check_writable(output / name)

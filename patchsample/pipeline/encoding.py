@@ -49,8 +49,8 @@ def make_archive(
     with stages("archive") as progress:
         data, notes = _encode(picture, kept, settings, progress)
     with stages("check archive"):
-        pixels = decode(data, math.inf).pixels
-        return Archived(data, pixels, metrics.measure(picture.pixels, pixels), tuple(notes))
+        pixels = decode(data, math.inf).values
+        return Archived(data, pixels, metrics.measure(picture.values, pixels), tuple(notes))
 
 
 def make_encoder(
@@ -60,7 +60,7 @@ def make_encoder(
     centres = (
         np.minimum(8 * np.arange(count) + 4, side - 1) // settings.patch_size
         for count, side in zip(
-            grid_shape(picture.height, picture.width, 8), picture.pixels.shape, strict=False
+            grid_shape(picture.height, picture.width, 8), picture.values.shape, strict=False
         )
     )
     recorded = {name: getattr(settings, name) for name in _RECORDED}
@@ -73,9 +73,9 @@ def make_encoder(
 
 def _default_quality(picture: Picture) -> float:
     """A viewer stretches the shadows of linear light, and every error there with them."""
-    is_linear = int.from_bytes(picture.png_gamma) > _LINEAR_GAMMA or profiles.is_near_linear(
-        picture.icc_profile, picture.channels
-    )
+    is_linear = int.from_bytes(
+        picture.metadata.png_gamma
+    ) > _LINEAR_GAMMA or profiles.is_near_linear(picture.metadata.icc_profile, picture.channels)
     return 100 if is_linear else DEFAULT_QUALITY
 
 

@@ -59,7 +59,7 @@ class Experiment(ABC):
         while True:
             tried = self.reconstruct(replace(settings, rate=m / n))
             assert tried.pixels is not None
-            snr = metrics.snr(self.picture.pixels, tried.pixels)
+            snr = metrics.snr(self.picture.values, tried.pixels)
             too_few, enough = (too_few, tried) if snr >= target else (m, enough)
             if enough is None and m == n:
                 raise InputError(

@@ -13,8 +13,8 @@ from PIL import Image
 from patchsample.files import storage
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike
-from patchsample.image.picture import Raster
-from patchsample.image.rasters import check_format, encode_raster
+from patchsample.image.picture import Picture
+from patchsample.image.write import check_format, encode_picture
 from patchsample.pipeline.fill_task import Task
 from patchsample.runtime.stages import Stages
 
@@ -110,7 +110,7 @@ def fill_file(
         kind = check_format(task.raster, output.suffix)
     filled = task.run(gamma, stages)
     with storage.prefix_errors(output):
-        data, lost = encode_raster(filled, output.suffix)
+        data, lost = encode_picture(filled, kind)
     storage.write_file(output, data)
 
     if kind in _LOSSY and gamma is None:
@@ -121,7 +121,7 @@ def fill_file(
     return line, notes + [f"{output}: {note}" for note in lost]
 
 
-def _suffix(picture: Path, raster: Raster) -> str:
+def _suffix(picture: Path, raster: Picture) -> str:
     """Return that of a lossless format for these values: the picture's own, if it is one."""
     if picture.suffix.lower() in (".npy", ".tif", ".tiff"):
         return picture.suffix

@@ -1,20 +1,16 @@
 """What there is to fill: a picture, its missing values and its guide, in any form."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from PIL import Image
 
 from patchsample.core.checks import as_positive
 from patchsample.errors import InputError
 from patchsample.files import storage
-from patchsample.image.load import PictureLike
-from patchsample.image.picture import Raster, opaque
-from patchsample.image.rasters import raster_from_pil, read_raster
-from patchsample.image.read import pillow_unguarded
+from patchsample.image.load import PictureLike, load, name_of
+from patchsample.image.picture import Picture, opaque
 from patchsample.pipeline.missing import as_mask, find_missing
 from patchsample.pixels.filling import fill_values
 from patchsample.runtime.progress import parts
@@ -26,7 +22,7 @@ class Task:
     """A picture, its missing values and its guide, checked against each other."""
 
     name: str
-    raster: Raster
+    raster: Picture
     missing: np.ndarray
     guide: np.ndarray | None
     alpha_marks: bool  # Whether the transparency says what is missing, rather than being data.
@@ -48,7 +44,7 @@ class Task:
             mask_name, found = _read(mask, "the mask", max_megapixels, like=raster)
             with storage.prefix_errors(mask_name):
                 marked, notes = as_mask(found)
-            raster = raster.noting(*notes)
+            raster = raster.with_warnings(*notes)
         if guide is not None:
             guide_name, found = _read(guide, "the guide", max_megapixels, like=raster)
             if found.values.dtype.kind == "f" and not np.isfinite(found.values).all():
@@ -72,12 +68,12 @@ class Task:
                 )
         return cls(name, raster, missing, guide_values, alpha_marks=mask is None)
 
-    def run(self, gamma: float | None, stages: Stages) -> Raster:
+    def run(self, gamma: float | None, stages: Stages) -> Picture:
         """Return the picture filled in, with its warnings."""
         raster, missing, alpha = self.raster, self.missing, self.raster.alpha
         gamma = None if gamma is None else as_positive(gamma, "gamma")
         if not missing.any():
-            raster = raster.noting("no pixel is missing, so none was filled in")
+            raster = raster.with_warnings("no pixel is missing, so none was filled in")
 
         with stages("fill") as progress:
             fill = partial(fill_values, guide=self.guide, gamma=gamma)
@@ -100,23 +96,11 @@ class Task:
 
 
 def _read(
-    source: PictureLike, role: str, max_megapixels: float, like: Raster | None = None
-) -> tuple[str, Raster]:
+    source: PictureLike, role: str, max_megapixels: float, like: Picture | None = None
+) -> tuple[str, Picture]:
     """Return what to call a picture, and its values."""
-    if isinstance(source, str | os.PathLike):
-        name, raster = str(source), read_raster(source, max_megapixels)
-    elif isinstance(source, Image.Image):
-        name = getattr(source, "filename", "") or role
-        with storage.prefix_errors(name), pillow_unguarded():
-            raster = raster_from_pil(source)
-    else:
-        name, array = role, np.asarray(source)
-        if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "biuf":
-            raise InputError(
-                f"{role} must be an array of real numbers of shape (height, width) or "
-                f"(height, width, channels), not {array.dtype} of shape {array.shape}"
-            )
-        raster = Raster(np.atleast_3d(array))
+    name = name_of(source, role)
+    raster = load(source, max_megapixels, role=role)
     if like and (raster.width, raster.height) != (like.width, like.height):
         raise InputError(
             f"{name}: " * (name != role) + f"{role} is {raster.width}×{raster.height}, "

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from patchsample.errors import InputError
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 
 _MOST_GREY = 0.25
 
 
 def find_missing(
-    raster: Raster, mask: np.ndarray | None, value: ArrayLike | None, hidden: np.ndarray | None
+    raster: Picture, mask: np.ndarray | None, value: ArrayLike | None, hidden: np.ndarray | None
 ) -> np.ndarray | None:
     """Return booleans of shape (height, width, 1), or with a plane for each channel if they differ.
 
@@ -44,7 +44,7 @@ def _equal(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return values == wanted
 
 
-def as_mask(raster: Raster) -> tuple[np.ndarray, list[str]]:
+def as_mask(raster: Picture) -> tuple[np.ndarray, list[str]]:
     """Return where a mask is white, which is over half its brightest value, and any warning."""
     brightness = raster.values.max(axis=2)
     if brightness.dtype == bool and raster.alpha is None:

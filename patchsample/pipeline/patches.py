@@ -44,7 +44,7 @@ class PatchExperiment(Experiment):
         )
         _check_feasible(settings, self.n_nodes)
         with stages("graph") as progress:
-            self.patches = cut(picture.pixels, settings.patch_size)
+            self.patches = cut(picture.values, settings.patch_size)
             self.graph = knn_graph(
                 self.patches,
                 settings.neighbors,
@@ -78,7 +78,7 @@ class PatchExperiment(Experiment):
                 progress=progress,
             )
             pixels = join(
-                to_levels(solution.signal), self.picture.pixels.shape, settings.patch_size
+                to_levels(solution.signal), self.picture.values.shape, settings.patch_size
             )
         return replace(
             drawn,

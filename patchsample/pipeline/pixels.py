@@ -32,13 +32,13 @@ class PixelExperiment(Experiment):
         if settings.archive_only:
             return drawn
         with self.stages("reconstruct") as progress:
-            pixels = fill_values(self.picture.pixels, drawn.kept, progress=progress)
+            pixels = fill_values(self.picture.values, drawn.kept, progress=progress)
         notes = (_ALPHA,) if alpha is not None and alpha.min() < 255 else ()
         return replace(drawn, pixels=pixels, unsampled=0, warnings=notes)
 
     def _draw(self, settings: Settings) -> Reconstruction:
         m, k = draws_and_bandlimit(settings, self.n_nodes)
-        pixels, rng = self.picture.pixels, stage_rng(settings, 2)
+        pixels, rng = self.picture.values, stage_rng(settings, 2)
         if settings.sampling in ("mixed", "estimated"):
             with self.stages("estimate") as progress:
                 p, lambda_k = estimate_importance(pixels, k, stage_rng(settings, 1), progress)

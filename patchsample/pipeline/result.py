@@ -189,7 +189,7 @@ class Result:
         return folder
 
     def _sampled(self) -> Picture:
-        pixels = black_out(self._picture.pixels, self._rebuilt.kept, self._settings.patch_size)
+        pixels = black_out(self._picture.values, self._rebuilt.kept, self._settings.patch_size)
         sampled = self._picture.derived(pixels)
         if self._settings.keep == "pixels":
             return replace(sampled, alpha=self.mask * np.uint8(255))
@@ -201,7 +201,7 @@ def render(result: Result, source: bytes, stages: Stages) -> dict[str, bytes]:
     picture, rebuilt, archived = result._picture, result._rebuilt, result._archived
     pictures = {}
     if rebuilt.pixels is not None:
-        pictures[names.ORIGINAL] = picture.derived(picture.pixels)
+        pictures[names.ORIGINAL] = picture.derived(picture.values)
         pictures[names.RECONSTRUCTION] = picture.derived(rebuilt.pixels)
         pictures[names.SAMPLED] = result._sampled()
         if archived:

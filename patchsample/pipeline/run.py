@@ -6,7 +6,7 @@ from patchsample.files.storage import prefix_errors
 from patchsample.image import metrics
 from patchsample.image.files import Source
 from patchsample.image.limits import MAX_MEGAPIXELS
-from patchsample.image.load import PictureLike, load
+from patchsample.image.load import PictureLike, load_8bit
 from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_archive
 from patchsample.pipeline.experiment import Experiment
@@ -122,7 +122,7 @@ def compress(
     )
     stages = Stages(progress)
     with stages("read", quietly=True):
-        loaded, source = load(picture, max_megapixels)
+        loaded, source = load_8bit(picture, max_megapixels)
     with prefix_errors(source.path or source.name):
         return run(loaded, source, settings, stages)
 
@@ -150,7 +150,7 @@ def run(picture: Picture, source: Source, settings: Settings, stages: Stages) ->
     quality = None
     if rebuilt.pixels is not None:
         with stages("metrics", quietly=True):
-            quality = metrics.measure(picture.pixels, rebuilt.pixels)
+            quality = metrics.measure(picture.values, rebuilt.pixels)
     archive = None
     if not settings.no_archive:
         archive = make_archive(picture, rebuilt.kept, replace(settings, rate=rebuilt.rate), stages)

@@ -2,7 +2,7 @@
 
 import io
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -35,7 +35,9 @@ def exact_copy(picture: Picture, source: bytes = b"") -> Copy:
         if copy := _from_jpeg(picture, source):
             return copy
         with suppress(InputError):  # Too wide for WebP.
-            data, lost = encode_picture(replace(picture, dpi=None), "WEBP", method=0, quality=0)
+            data, lost = encode_picture(
+                picture.with_metadata(dpi=None), "WEBP", method=0, quality=0
+            )
             if not lost:
                 return Copy(".webp", data)
     return Copy(".png", encode_picture(picture)[0])
@@ -43,7 +45,7 @@ def exact_copy(picture: Picture, source: bytes = b"") -> Copy:
 
 def _from_jpeg(picture: Picture, source: bytes) -> Copy | None:
     """Return the source's own coded pixels, if decoding them gives the picture in some turn."""
-    data = jpeg.for_browsers(source, picture.icc_profile)
+    data = jpeg.for_browsers(source, picture.metadata.icc_profile)
     if data is None:
         return None
     try:
@@ -53,6 +55,6 @@ def _from_jpeg(picture: Picture, source: bytes) -> Copy | None:
         return None
     for transposed, down, across in product((False, True), (1, -1), (1, -1)):
         turned = stored[::down, ::across].swapaxes(0, int(transposed))
-        if np.array_equal(turned[0], picture.pixels[0]) and np.array_equal(turned, picture.pixels):
+        if np.array_equal(turned[0], picture.values[0]) and np.array_equal(turned, picture.values):
             return Copy(".jpg", data, (0, across, down, 0) if transposed else (across, 0, 0, down))
     return None

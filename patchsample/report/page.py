@@ -28,10 +28,10 @@ def report_page(
 
 def inline_pictures(pictures: dict[str, Picture], heatmap_png: bytes, patch: int) -> dict[str, Any]:
     """Return the previews and maps that the page holds itself."""
-    original = pictures[names.ORIGINAL].pixels
+    original = pictures[names.ORIGINAL].values
     cell = patch * -(-max(original.shape[:2]) // (patch * _ERROR_CELLS))
     errors = {
-        name: patch_errors(original, pictures[name].pixels, cell)
+        name: patch_errors(original, pictures[name].values, cell)
         for name in (names.RECONSTRUCTION, names.DECODED)
         if name in pictures
     }
@@ -65,7 +65,7 @@ def _middle(picture: Picture, side: int) -> Picture:
     """Return a crop: reduced, single pixels would only look like a dark picture."""
     height, width = min(picture.height, side * 3 // 4), min(picture.width, side)
     top, left = (picture.height - height) // 2, (picture.width - width) // 2
-    return replace(picture, pixels=picture.pixels[top : top + height, left : left + width])
+    return replace(picture, values=picture.values[top : top + height, left : left + width])
 
 
 def _jpeg(picture: Picture, side: int) -> bytes:

@@ -67,7 +67,7 @@ def fuzz(count, seed=0):
             with warnings.catch_warnings(action="error"):
                 picture, info = decode(data), describe(data)
             assert picture.to_pil().size == (info["width"], info["height"])
-            if picture.exif or picture.dpi:
+            if picture.metadata.exif or picture.metadata.dpi:
                 encode_picture(picture, str(rng.choice(["PNG", "TIFF", "JPEG"])))
             outcomes["decoded"] += 1
         except InputError as error:

@@ -98,14 +98,14 @@ def test_entropy_coding_is_lossless(seed):
 @pytest.mark.parametrize("channels", [1, 3])
 def test_any_size_comes_back_and_a_fine_step_loses_nothing(size, channels):
     pixels = np.random.default_rng(0).integers(0, 256, (*size, channels), np.uint8)
-    np.testing.assert_array_equal(decode(encode(pixels, 0.125)).pixels, pixels)
+    np.testing.assert_array_equal(decode(encode(pixels, 0.125)).values, pixels)
 
 
 @pytest.mark.parametrize("colour", [(0, 0, 0), (255, 255, 255), (200, 17, 90)])
 def test_a_flat_picture_is_exact_and_tiny(colour):
     pixels = np.full((300, 500, 3), colour, np.uint8)
     data = encode(pixels, 60)
-    np.testing.assert_array_equal(decode(data).pixels, pixels)
+    np.testing.assert_array_equal(decode(data).values, pixels)
     assert len(data) < 150
 
 
@@ -123,7 +123,7 @@ def test_links_pay_where_content_repeats(window, monkeypatch):
     linked, alone = encode(pixels, 20), encode(pixels, 20, links=False)
     assert describe(linked)["sections"]["links"] > 0 == describe(alone)["sections"]["links"]
     assert len(linked) < 0.6 * len(alone)
-    assert psnr(pixels, decode(linked).pixels) > psnr(pixels, decode(alone).pixels) - 1
+    assert psnr(pixels, decode(linked).values) > psnr(pixels, decode(alone).values) - 1
 
 
 def test_bytes_and_pixels_ignore_the_thread_count(monkeypatch):
@@ -132,7 +132,7 @@ def test_bytes_and_pixels_ignore_the_thread_count(monkeypatch):
     for threads in "13":
         monkeypatch.setenv("PATCHSAMPLE_THREADS", threads)
         data = encode(photo(400, 300), 15)
-        results.append((data, decode(data).pixels.tobytes()))
+        results.append((data, decode(data).values.tobytes()))
     assert results[0] == results[1]
 
 

@@ -9,7 +9,7 @@ from PIL import Image
 
 import patchsample as ps
 from patchsample.image.picture import Picture
-from patchsample.image.read import decode_picture
+from patchsample.image.read import decode_8bit
 from patchsample.image.write import encode_picture
 from tests.helpers import encoded
 from tests.image.files import (
@@ -32,7 +32,7 @@ JPEGS = [
 
 
 def assert_same_pixels(picture, whole):
-    np.testing.assert_array_equal(picture.pixels, decode_picture(whole).pixels)
+    np.testing.assert_array_equal(picture.values, decode_8bit(whole).values)
 
 
 @pytest.mark.parametrize("mode", ["L", "RGB"])
@@ -40,12 +40,12 @@ def assert_same_pixels(picture, whole):
 def test_a_jpeg_needs_no_end_marker_but_every_pixel(options, mode):
     data = encoded(Image.fromarray(PIXELS[:24, :32]).convert(mode), "JPEG", **options)
     for ending in (b"", b"\xff", bytes(50)):
-        picture = decode_picture(data[:-2] + ending)
+        picture = decode_8bit(data[:-2] + ending)
         assert_same_pixels(picture, data)
         assert "lacks its end marker" in picture.warnings[0]
     for length in range(data.index(b"\xff\xda"), len(data) - 2):
         with suppress(ps.InputError):  # The last few bits may change no pixel.
-            assert_same_pixels(decode_picture(data[:length]), data)
+            assert_same_pixels(decode_8bit(data[:length]), data)
             assert length > len(data) - 6
 
 
@@ -55,17 +55,17 @@ def test_a_jpeg_needs_no_end_marker_but_every_pixel(options, mode):
 )
 def test_a_damaged_jpeg_segment_loses_no_pixel(marker, content):
     data = encoded(PIXELS, "JPEG")
-    assert_same_pixels(decode_picture(with_segment(data, marker, content)), data)
+    assert_same_pixels(decode_8bit(with_segment(data, marker, content)), data)
 
 
 def test_a_png_needs_no_end_but_every_pixel():
     data = encoded(PIXELS)
     for cut in (1, 8, 12, 14, 16):
-        picture = decode_picture(data[:-cut])
+        picture = decode_8bit(data[:-cut])
         assert_same_pixels(picture, data)
         assert bool(picture.warnings) == (cut > 4)
     with pytest.raises(ps.InputError, match="damaged"):
-        decode_picture(data[:-30])
+        decode_8bit(data[:-30])
 
 
 @pytest.mark.parametrize("interlace", [False, True])
@@ -73,10 +73,10 @@ def test_a_png_needs_no_end_but_every_pixel():
 def test_a_png_whose_stream_ends_early_is_refused(bands, bits, interlace):
     values = np.zeros((13, 11, bands), int)
     data = as_png(values, bitdepth=bits, greyscale=bands == 1, interlace=interlace)
-    assert not decode_picture(data).pixels.any()
+    assert not decode_8bit(data).values.any()
     rows = zlib.decompress(data[41:-16])[: -1 - -(-11 * bands * bits // 8)]
     with pytest.raises(ps.InputError, match="damaged"):
-        decode_picture(data[:33] + chunk(b"IDAT", zlib.compress(rows)) + data[-12:])
+        decode_8bit(data[:33] + chunk(b"IDAT", zlib.compress(rows)) + data[-12:])
 
 
 @pytest.mark.parametrize(
@@ -94,14 +94,14 @@ def test_a_png_whose_stream_ends_early_is_refused(bands, bits, interlace):
 def test_no_other_chunk_makes_a_png_unreadable(extra, warning):
     data = encoded(PIXELS)
     for changed in (with_chunks(data, extra), data[:-12] + extra + data[-12:]):
-        picture = decode_picture(changed)
+        picture = decode_8bit(changed)
         assert_same_pixels(picture, data)
         assert [warning in note for note in picture.warnings] == [True]
 
 
 def test_our_own_png_with_a_large_profile_and_xmp_is_read():
-    picture = Picture(PIXELS, icc_profile=P3 + bytes(2**21), xmp=b" " * 2**21)
-    assert decode_picture(encode_picture(picture)[0]).metadata == picture.metadata
+    picture = Picture(PIXELS).with_metadata(icc_profile=P3 + bytes(2**21), xmp=b" " * 2**21)
+    assert decode_8bit(encode_picture(picture)[0]).metadata == picture.metadata
 
 
 def test_files_cut_after_their_first_picture_are_read():
@@ -112,7 +112,7 @@ def test_files_cut_after_their_first_picture_are_read():
         encoded(PIXELS, "WEBP", xmp=b" " * 500),
         *(two_frames(kind) for kind in ("GIF", "PNG", "MPO", "TIFF")),
     ):
-        picture = decode_picture(data[:-300])
+        picture = decode_8bit(data[:-300])
         assert_same_pixels(picture, data)
         assert picture.warnings
 
@@ -129,11 +129,11 @@ def test_mutated_files_give_a_clear_error_or_a_picture_that_can_be_written(kind,
         for at in rng.integers(min(len(data), 700), size=rng.integers(3)):
             mutant[at] = rng.choice([0, 1, 5, 255, rng.integers(256)])
         try:
-            picture = decode_picture(bytes(mutant), 1)
+            picture = decode_8bit(bytes(mutant), 1)
         except ps.InputError:
             continue
         read += 1
         for output in ("PNG", "TIFF"):
-            again = decode_picture(encode_picture(picture, output)[0])
+            again = decode_8bit(encode_picture(picture, output)[0])
             np.testing.assert_array_equal(again.interleaved(), picture.interleaved())
     assert read

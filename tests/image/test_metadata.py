@@ -7,9 +7,9 @@ import pytest
 import tifffile
 from PIL import Image
 
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.picture import Picture
-from patchsample.image.read import decode_picture
+from patchsample.image.read import decode_8bit
 from patchsample.image.write import encode_picture
 from tests.helpers import encoded, psnr
 from tests.image.files import (
@@ -56,7 +56,7 @@ def packet(attributes="", elements=""):
 @pytest.mark.parametrize("source", ["JPEG", "PNG", "WEBP", "HEIF"])
 @pytest.mark.parametrize("output", ["JPEG", "PNG", "TIFF", "WEBP", "AVIF"])
 def test_turning_patches_exif_in_place(source, output, order):
-    picture = decode_picture(saved(PIXELS, source, exif=camera_exif(order, 6), dpi=(300, 100)))
+    picture = decode_8bit(saved(PIXELS, source, exif=camera_exif(order, 6), dpi=(300, 100)))
     data, lost = encode_picture(picture, output)
     image = Image.open(io.BytesIO(data))
     assert psnr(image, np.rot90(PIXELS, -1)) > 31
@@ -64,10 +64,10 @@ def test_turning_patches_exif_in_place(source, output, order):
     assert (tags.get(274, 1), tags[256], tags[257], lost) == (1, 40, 56, [])
     assert tags.get_ifd(0x8769) == {0x927C: NOTE, 0xA002: 40, 0xA003: 56}
     assert THUMBNAIL not in data
-    again = decode_picture(data)
-    for block in (data if output == "TIFF" else image.info["exif"], again.exif):
+    again = decode_8bit(data)
+    for block in (data if output == "TIFF" else image.info["exif"], again.metadata.exif):
         assert block.removeprefix(b"Exif\0\0").index(NOTE) == NOTE_AT
-    assert again.dpi == ((100, 300) if source in ("JPEG", "PNG") else None)
+    assert again.metadata.dpi == ((100, 300) if source in ("JPEG", "PNG") else None)
 
 
 def test_an_avif_whose_turn_is_not_in_its_exif_keeps_its_maker_note():
@@ -76,34 +76,40 @@ def test_an_avif_whose_turn_is_not_in_its_exif_keeps_its_maker_note():
     data = bytearray(saved(PIXELS, "AVIF", exif=exif))
     start = data.index(b"MM\0*")
     data[start : start + len(block)] = block
-    picture = decode_picture(bytes(data))
-    assert (picture.width, picture.exif.index(NOTE)) == (40, 6 + NOTE_AT)
+    picture = decode_8bit(bytes(data))
+    assert (picture.width, picture.metadata.exif.index(NOTE)) == (40, 6 + NOTE_AT)
 
 
 def test_upright_exif_is_left_byte_for_byte():
     exif = camera_exif("<", 1)
-    assert decode_picture(encoded(PIXELS, "JPEG", exif=exif)).exif == exif
+    assert decode_8bit(encoded(PIXELS, "JPEG", exif=exif)).metadata.exif == exif
 
 
 def test_storage_tags_never_reach_a_tiff():
-    data, _ = encode_picture(Picture(PIXELS, exif=camera_exif(">", 1, 4000, 9)), "TIFF")
+    data, _ = encode_picture(
+        Picture(PIXELS).with_metadata(exif=camera_exif(">", 1, 4000, 9)), "TIFF"
+    )
     np.testing.assert_array_equal(Image.open(io.BytesIO(data)), PIXELS)
     np.testing.assert_array_equal(tifffile.imread(io.BytesIO(data)), PIXELS)
     planes = as_tiff(PIXELS.transpose(2, 0, 1), photometric="rgb", planarconfig="separate")
     assert b"shape" in planes
-    assert b"shape" not in encode_picture(decode_picture(planes), "TIFF")[0]
+    assert b"shape" not in encode_picture(decode_8bit(planes), "TIFF")[0]
 
 
 def test_a_geotiff_keeps_its_place_on_the_map():
     data = as_tiff(PIXELS, byteorder=">", bigtiff=True, extratags=[(33550, "d", 3, (30, 30, 0))])
-    with tifffile.TiffFile(io.BytesIO(encode_picture(decode_picture(data), "TIFF")[0])) as tiff:
+    with tifffile.TiffFile(io.BytesIO(encode_picture(decode_8bit(data), "TIFF")[0])) as tiff:
         assert tiff.pages.first.tags["ModelPixelScaleTag"].value == (30, 30, 0)
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "BMP"])
 def test_the_resolution_is_read(kind):
     data = encoded(PIXELS, kind, dpi=(300, 600))
-    assert decode_picture(data).dpi == load(Image.open(io.BytesIO(data)))[0].dpi == (300, 600)
+    assert (
+        decode_8bit(data).metadata.dpi
+        == load_8bit(Image.open(io.BytesIO(data)))[0].metadata.dpi
+        == (300, 600)
+    )
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF"])
@@ -111,17 +117,21 @@ def test_no_resolution_is_made_up(kind):
     exif = Image.Exif()
     exif[271] = "Maker"
     data = encoded(PIXELS, kind, exif=exif)
-    assert decode_picture(data).dpi is load(Image.open(io.BytesIO(data)))[0].dpi is None
+    assert (
+        decode_8bit(data).metadata.dpi
+        is load_8bit(Image.open(io.BytesIO(data)))[0].metadata.dpi
+        is None
+    )
 
 
 def test_centimetres_become_inches():
     data = as_tiff(PIXELS, resolution=(100, 50), resolutionunit="centimeter")
-    assert decode_picture(data).dpi == (254, 127)
+    assert decode_8bit(data).metadata.dpi == (254, 127)
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "WEBP", "AVIF", "HEIF"])
 def test_xmp_is_kept(kind):
-    assert decode_picture(saved(PIXELS, kind, xmp=packet())).xmp == packet()
+    assert decode_8bit(saved(PIXELS, kind, xmp=packet())).metadata.xmp == packet()
 
 
 @pytest.mark.parametrize(
@@ -129,19 +139,21 @@ def test_xmp_is_kept(kind):
 )
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "WEBP"])
 def test_an_orientation_in_xmp_is_applied_once(kind, form):
-    picture = decode_picture(encode_picture(Picture(np.rot90(PIXELS), xmp=packet(*form)), kind)[0])
-    assert psnr(picture.pixels, PIXELS) > 35
-    assert picture.xmp == packet(*(part.replace("6", "1") for part in form))
+    picture = decode_8bit(
+        encode_picture(Picture(np.rot90(PIXELS)).with_metadata(xmp=packet(*form)), kind)[0]
+    )
+    assert psnr(picture.values, PIXELS) > 35
+    assert picture.metadata.xmp == packet(*(part.replace("6", "1") for part in form))
 
 
 def test_a_motion_clip_is_named_and_no_longer_announced():
     directory = "<C:Directory><C:Item length='9'/>\n</C:Directory><G:MicroVideoOffset/>"
     data = encoded(PIXELS, "JPEG", xmp=packet(' G:MotionPhoto="1"', directory))
-    picture = decode_picture(data + CLIP)
-    assert (picture.warnings, picture.xmp) == (("the motion clip was left out",), packet())
-    assert ElementTree.fromstring(picture.xmp)[0].get("rating") == "5"
-    assert decode_picture(encoded(PIXELS, "JPEG") + CLIP).warnings == picture.warnings
-    assert decode_picture(data).warnings == ()
+    picture = decode_8bit(data + CLIP)
+    assert (picture.warnings, picture.metadata.xmp) == (("the motion clip was left out",), packet())
+    assert ElementTree.fromstring(picture.metadata.xmp)[0].get("rating") == "5"
+    assert decode_8bit(encoded(PIXELS, "JPEG") + CLIP).warnings == picture.warnings
+    assert decode_8bit(data).warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -156,7 +168,7 @@ def test_a_motion_clip_is_named_and_no_longer_announced():
 )
 def test_a_gain_map_is_named_and_not_counted_as_a_frame(marker, sign):
     pair = encoded(PIXELS, "MPO", save_all=True, append_images=[Image.new("L", (8, 8))])
-    (warning,) = decode_picture(with_segment(pair, marker, sign)).warnings
+    (warning,) = decode_8bit(with_segment(pair, marker, sign)).warnings
     assert "gain map" in warning
 
 
@@ -167,5 +179,5 @@ def test_whatever_else_a_jpeg_loses_is_named():
         (with_segment(data, 0xFE, b"Grandma, 1962"), "comment"),
         (with_segment(data, 0xE1, b"http://ns.adobe.com/xmp/extension/\0..."), "extended"),
     ]:
-        assert [words in warning for warning in decode_picture(changed).warnings] == [True]
-    assert decode_picture(with_segment(data, 0xFE, b"Lavc61") + bytes(5000)).warnings == ()
+        assert [words in warning for warning in decode_8bit(changed).warnings] == [True]
+    assert decode_8bit(with_segment(data, 0xFE, b"Lavc61") + bytes(5000)).warnings == ()

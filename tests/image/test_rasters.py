@@ -9,9 +9,10 @@ import tifffile
 from PIL import Image
 
 import patchsample as ps
-from patchsample.image.load import load
+from patchsample.image.load import load, load_8bit
 from patchsample.image.metadata import Metadata
-from patchsample.image.rasters import Raster, encode_raster, raster_from_pil, read_raster
+from patchsample.image.picture import Picture
+from patchsample.image.write import check_format, encode_picture
 from tests.helpers import psnr
 from tests.image.files import (
     FORMATS,
@@ -30,9 +31,13 @@ from tests.image.files import (
 def read(tmp_path):
     def read(data, **options):
         (tmp_path / "in.bin").write_bytes(data)
-        return read_raster(tmp_path / "in.bin", **options)
+        return load(tmp_path / "in.bin", **options)
 
     return read
+
+
+def encode_as(picture, suffix):
+    return encode_picture(picture, check_format(picture, suffix))
 
 
 def same(actual, expected):
@@ -47,33 +52,33 @@ def as_npy(values):
 
 @pytest.mark.parametrize("kind", FORMATS)
 def test_8_bit_files_read_as_for_compress(kind, read, tmp_path):
-    raster = read(saved(PIXELS, kind))
-    same(raster.values, load(tmp_path / "in.bin")[0].pixels)
-    assert (raster.alpha, raster.warnings) == (None, ())
+    picture = read(saved(PIXELS, kind))
+    same(picture.values, load_8bit(tmp_path / "in.bin")[0].values)
+    assert (picture.alpha, picture.warnings) == (None, ())
 
 
 @pytest.mark.parametrize("interlace", [False, True])
 @pytest.mark.parametrize("bands", [1, 2, 3, 4])
 def test_16_bit_png_comes_and_goes_exactly(bands, interlace, read, capfd):
     values, has_alpha = noise("u2", bands), bands % 2 == 0
-    raster = read(
+    picture = read(
         as_png(values, bitdepth=16, greyscale=bands < 3, alpha=has_alpha, interlace=interlace)
     )
-    same(raster.values, values[..., : bands - has_alpha])
-    same(raster.interleaved(), values)
-    data, lost = encode_raster(raster, ".png")
+    same(picture.values, values[..., : bands - has_alpha])
+    same(picture.interleaved(), values)
+    data, lost = encode_as(picture, ".png")
     rows = png.Reader(bytes=data).read()[2]
     same(np.array(list(rows)).reshape(values.shape), values)
-    assert (raster.warnings, lost, capfd.readouterr().err) == ((), [], "")
+    assert (picture.warnings, lost, capfd.readouterr().err) == ((), [], "")
 
 
 @pytest.mark.parametrize("bands", [1, 3])
 def test_a_transparent_colour_is_alpha_of_the_same_type(bands, read):
     values = noise("u2", bands) | 1
     values[2, 3] = 300
-    raster = read(as_png(values, bitdepth=16, greyscale=bands == 1, transparent=(300,) * bands))
-    same(raster.values, values)
-    same(raster.alpha, np.where(values[..., 0] == 300, 0, 65535).astype("u2"))
+    picture = read(as_png(values, bitdepth=16, greyscale=bands == 1, transparent=(300,) * bands))
+    same(picture.values, values)
+    same(picture.alpha, np.where(values[..., 0] == 300, 0, 65535).astype("u2"))
 
 
 @pytest.mark.parametrize("white", [1023, 65535])
@@ -83,10 +88,10 @@ def test_deep_pnm_is_not_stretched(magic, bands, white, read):
     text = " ".join(map(str, values.ravel())).encode()
     head = b"P%d\n# made here\n35 21\n%d\n" % (magic, white)
     data = head + (text if magic < 4 else values.astype(">u2").tobytes())
-    raster = read(data)
-    same(raster.values, values)
-    assert bool(encode_raster(raster, ".png")[1]) == (white == 1023)
-    assert (read(encode_raster(raster, ".tif")[0]).white or 65535) == white
+    picture = read(data)
+    same(picture.values, values)
+    assert bool(encode_as(picture, ".png")[1]) == (white == 1023)
+    assert (read(encode_as(picture, ".tif")[0]).white or 65535) == white
     with pytest.raises(ps.InputError, match="end too soon"):
         read(data[:-40])
 
@@ -97,10 +102,10 @@ def test_tiff_is_written_in_any_type(dtype, bands, read):
     values, exif = noise(dtype, bands), Image.Exif()
     exif[271] = "Maker"  # Pillow's blocks are big-endian, and the file follows its block.
     for alpha, tags in ((None, b""), (noise(dtype, 1, 1)[..., 0], exif.tobytes())):
-        raster = Raster(values, alpha, Metadata(exif=tags))
-        data, _ = encode_raster(raster, ".TIF")
+        picture = Picture(values, alpha, Metadata(exif=tags))
+        data, _ = encode_as(picture, ".TIF")
         for decoded in (tifffile.imread(io.BytesIO(data)), imagecodecs.tiff_decode(data)):
-            same(np.atleast_3d(decoded), raster.interleaved())
+            same(np.atleast_3d(decoded), picture.interleaved())
         again = read(data)
         same(again.values, values)
         same(again.alpha, alpha)
@@ -110,9 +115,9 @@ def test_tiff_is_written_in_any_type(dtype, bands, read):
 @pytest.mark.parametrize("dtype", ["?", "i8", ">f4"])
 def test_npy_keeps_its_shape(shape, dtype, read):
     values = np.asfortranarray(np.random.default_rng(0).normal(0, 9, shape).astype(dtype))
-    raster = read(as_npy(values))
-    assert (raster.values.ndim, raster.alpha) == (3, None)
-    data, lost = encode_raster(raster, ".npy")
+    picture = read(as_npy(values))
+    assert (picture.values.ndim, picture.alpha) == (3, None)
+    data, lost = encode_as(picture, ".npy")
     same(np.load(io.BytesIO(data)), values.astype(values.dtype.name))
     assert lost == []
 
@@ -141,23 +146,23 @@ def test_measurements_are_turned_upright_with_their_metadata(orientation, read):
     values = noise("f4", 4)
     tags = [(274, "H", 1, orientation), (271, "s", 0, "Maker")]
     stored = STORED[orientation](values)
-    raster = read(
+    picture = read(
         as_tiff(stored, photometric="rgb", extrasamples=[2], extratags=tags, iccprofile=P3)
     )
-    same(raster.interleaved(), values)
-    again = read(encode_raster(raster, ".tif")[0])
+    same(picture.interleaved(), values)
+    again = read(encode_as(picture, ".tif")[0])
     same(again.interleaved(), values)
     assert again.metadata.icc_profile == P3
     assert b"Maker" in again.metadata.exif
-    assert "colour profile" in encode_raster(raster, ".npy")[1][0]
+    assert "colour profile" in encode_as(picture, ".npy")[1][0]
 
 
 def test_white_is_zero_keeps_its_values_and_its_meaning(read):
     values = noise("u2", 1)
-    raster = read(as_tiff(values[..., 0], photometric="miniswhite"))
-    same(raster.values, values)
-    assert read(encode_raster(raster, ".tif")[0]).inverted
-    assert "negative" in encode_raster(raster, ".png")[1][0]
+    picture = read(as_tiff(values[..., 0], photometric="miniswhite"))
+    same(picture.values, values)
+    assert read(encode_as(picture, ".tif")[0]).inverted
+    assert "negative" in encode_as(picture, ".png")[1][0]
 
 
 @pytest.mark.parametrize("bands", [1, 3, 4])
@@ -166,9 +171,9 @@ def test_deep_photos_fill_16_bits(bands, read):
     avif = imagecodecs.avif_encode(values, level=100, bitspersample=10, speed=10)
     mode = {1: "L;16", 3: "RGB;16", 4: "RGBA;16"}[bands]
     for data in (avif, as_heic(values << 6, mode, matrix_coefficients=0 if bands > 1 else 6)):
-        raster = read(bytes(data))
-        np.testing.assert_allclose(raster.interleaved(), values * (65535 / 1023), atol=0.5)
-        assert raster.warnings == ()
+        picture = read(bytes(data))
+        np.testing.assert_allclose(picture.interleaved(), values * (65535 / 1023), atol=0.5)
+        assert picture.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -182,11 +187,11 @@ def test_deep_photos_fill_16_bits(bands, read):
 )
 def test_a_format_that_cannot_hold_it_is_an_error(dtype, bands, suffix, advice):
     with pytest.raises(ps.InputError, match=advice):
-        encode_raster(Raster(noise(dtype, bands)), suffix)
+        encode_as(Picture(noise(dtype, bands)), suffix)
 
 
 def test_8_bits_go_to_any_format():
-    data, lost = encode_raster(Raster(PIXELS, metadata=Metadata(P3)), ".jpg")
+    data, lost = encode_as(Picture(PIXELS, metadata=Metadata(P3)), ".jpg")
     image = Image.open(io.BytesIO(data))
     assert psnr(image, PIXELS) > 38
     assert (image.format, image.info["icc_profile"], lost) == ("JPEG", P3, [])
@@ -199,14 +204,14 @@ def test_8_bits_go_to_any_format():
 def test_pillow_images_come_and_go(dtype, bands):
     image = Image.fromarray(noise(dtype, bands).squeeze())
     image.info["dpi"] = (300, 300)
-    raster = raster_from_pil(image)
-    same(raster.interleaved(), noise(dtype, bands))
-    assert raster.to_pil() == image
+    picture = load(image)
+    same(picture.interleaved(), noise(dtype, bands))
+    assert picture.to_pil() == image
     with pytest.raises(ps.InputError, match="Pillow image cannot hold 3 bands of uint16"):
-        replace(raster, values=noise("u2", 3)).to_pil()
+        replace(picture, values=noise("u2", 3)).to_pil()
 
 
 def test_standard_input_is_refused_by_name():
-    for reader in (read_raster, load):
+    for reader in (load, load_8bit):
         with pytest.raises(ps.InputError, match="-: standard input is not read"):
             reader("-")

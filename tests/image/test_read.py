@@ -7,9 +7,9 @@ import pytest
 from PIL import Image, ImageCms
 
 import patchsample as ps
-from patchsample.image.load import load
+from patchsample.image.load import load_8bit
 from patchsample.image.metadata import profiles
-from patchsample.image.read import decode_picture
+from patchsample.image.read import decode_8bit
 from tests.helpers import encoded, psnr
 from tests.image.files import FORMATS, P3, PIXELS, STORED, as_png, as_tiff, saved
 
@@ -17,8 +17,8 @@ from tests.image.files import FORMATS, P3, PIXELS, STORED, as_png, as_tiff, save
 @pytest.mark.parametrize("kind", FORMATS)
 def test_formats_are_known_by_content(kind, tmp_path):
     (tmp_path / "wrong.TXT").write_bytes(saved(PIXELS, kind))
-    picture, _ = load(tmp_path / "wrong.TXT")
-    assert psnr(picture.pixels, PIXELS) > 31
+    picture, _ = load_8bit(tmp_path / "wrong.TXT")
+    assert psnr(picture.values, PIXELS) > 31
     assert picture.warnings == ()
 
 
@@ -28,7 +28,7 @@ def test_a_truncated_file_is_an_error_that_names_it(kind, share, tmp_path):
     data = saved(PIXELS, kind)
     (tmp_path / "cut.bin").write_bytes(data[: int(share * len(data))])
     with pytest.raises(ps.InputError, match=r"cut\.bin: .*damaged"):
-        load(tmp_path / "cut.bin")
+        load_8bit(tmp_path / "cut.bin")
 
 
 def test_a_tiff_whose_data_starts_with_cr_is_not_taken_for_a_canon_raw_file():
@@ -37,16 +37,16 @@ def test_a_tiff_whose_data_starts_with_cr_is_not_taken_for_a_canon_raw_file():
     # The same file with its directory moved to the end, and other bytes where that was.
     entries = plain[8 : 8 + 2 + 12 * plain[8] + 4]
     moved = plain[:4] + struct.pack("<I", len(plain)) + b"CRRR" + plain[12:] + entries
-    np.testing.assert_array_equal(decode_picture(moved).pixels[..., 0], pixels)
+    np.testing.assert_array_equal(decode_8bit(moved).values[..., 0], pixels)
     with pytest.raises(ps.InputError, match="camera raw"):
-        decode_picture(moved.replace(b"CRRR", b"CR\2\0", 1))
+        decode_8bit(moved.replace(b"CRRR", b"CR\2\0", 1))
 
 
 def test_a_png_with_a_bad_checksum_is_refused():
     data = bytearray(encoded(PIXELS))
     data[-14] ^= 1
     with pytest.raises(ps.InputError, match="damaged"):
-        decode_picture(bytes(data))
+        decode_8bit(bytes(data))
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "WEBP", "AVIF", "HEIF"])
@@ -55,10 +55,8 @@ def test_orientation_is_applied_once_and_the_rest_of_exif_kept(kind, orientation
     exif = Image.Exif()
     exif.update({274: orientation, 271: "Maker", 0x8825: {1: "N"}})
     options = {"compression": None} if kind == "TIFF" else {}
-    picture = decode_picture(
-        saved(STORED[orientation](PIXELS), kind, exif=exif.tobytes(), **options)
-    )
-    assert psnr(picture.pixels, PIXELS) > 31
+    picture = decode_8bit(saved(STORED[orientation](PIXELS), kind, exif=exif.tobytes(), **options))
+    assert psnr(picture.values, PIXELS) > 31
     kept = picture.to_pil().getexif()
     assert (kept.get(274, 1), kept[271], kept.get_ifd(0x8825)) == (1, "Maker", {1: "N"})
     assert 256 not in kept
@@ -68,20 +66,20 @@ def test_a_pillow_image_is_turned_upright_without_being_changed():
     exif = Image.Exif()
     exif[274] = 6
     image = Image.open(io.BytesIO(encoded(np.rot90(PIXELS), exif=exif)))
-    np.testing.assert_array_equal(load(image)[0].pixels, PIXELS)
+    np.testing.assert_array_equal(load_8bit(image)[0].values, PIXELS)
     assert (image.size, image.getexif()[274]) == ((40, 56), 6)
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "TIFF", "WEBP", "AVIF", "HEIF"])
 def test_the_profile_is_kept(kind):
-    assert decode_picture(saved(PIXELS, kind, icc_profile=P3)).icc_profile == P3
+    assert decode_8bit(saved(PIXELS, kind, icc_profile=P3)).metadata.icc_profile == P3
 
 
 def test_a_heic_that_only_names_display_p3_gets_its_profile():
     data = saved(
         PIXELS, "HEIF", color_primaries=12, transfer_characteristics=13, matrix_coefficients=6
     )
-    assert decode_picture(data).icc_profile == P3
+    assert decode_8bit(data).metadata.icc_profile == P3
 
 
 def test_made_profiles_agree_with_littlecms_and_published_values():
@@ -103,10 +101,10 @@ def cmyk_profile():
 @pytest.mark.parametrize("kind", ["JPEG", "TIFF"])
 def test_cmyk_goes_through_its_profile(kind):
     cyan = Image.new("CMYK", (8, 8), (255, 0, 0, 0))
-    assert decode_picture(encoded(cyan, kind)).pixels[0, 0] == pytest.approx([0, 255, 255], abs=2)
-    picture = decode_picture(encoded(cyan, kind, icc_profile=cmyk_profile()))
-    assert picture.pixels[0, 0] == pytest.approx([189] * 3, abs=3)  # L* = 76.5.
-    assert picture.icc_profile == b""
+    assert decode_8bit(encoded(cyan, kind)).values[0, 0] == pytest.approx([0, 255, 255], abs=2)
+    picture = decode_8bit(encoded(cyan, kind, icc_profile=cmyk_profile()))
+    assert picture.values[0, 0] == pytest.approx([189] * 3, abs=3)  # L* = 76.5.
+    assert picture.metadata.icc_profile == b""
 
 
 @pytest.mark.parametrize(
@@ -124,7 +122,7 @@ def test_cmyk_goes_through_its_profile(kind):
 def test_grey_stays_grey(mode, kind, expected):
     options = {"subsampling": "4:0:0"} if (mode, kind) == ("L", "AVIF") else {}
     data = encoded(Image.fromarray(PIXELS).convert(mode), kind, **options)
-    assert decode_picture(data).mode == expected
+    assert decode_8bit(data).mode == expected
 
 
 @pytest.mark.parametrize(
@@ -134,11 +132,9 @@ def test_a_transparent_colour_becomes_alpha(bits, channels):
     values = np.random.default_rng(0).integers(0, 2**bits, (9, 11, channels))
     values[0, 0], values[0, 1] = 1, 0
     key = (1,) * channels
-    picture = decode_picture(
-        as_png(values, bitdepth=bits, greyscale=channels == 1, transparent=key)
-    )
+    picture = decode_8bit(as_png(values, bitdepth=bits, greyscale=channels == 1, transparent=key))
     np.testing.assert_array_equal(picture.alpha, 255 * (values != key).any(axis=2))
-    np.testing.assert_allclose(picture.pixels, values * 255 / (2**bits - 1), atol=1)
+    np.testing.assert_allclose(picture.values, values * 255 / (2**bits - 1), atol=1)
 
 
 def test_palette_transparency_becomes_alpha():
@@ -146,7 +142,7 @@ def test_palette_transparency_becomes_alpha():
         [(9, 8, 7, 0), (1, 2, 3, 77), (200, 0, 0, 255)],
         np.arange(12).reshape(3, 4) % 3,
     )
-    picture = decode_picture(as_png(indices, palette=palette))
+    picture = decode_8bit(as_png(indices, palette=palette))
     np.testing.assert_array_equal(picture.to_pil(), np.array(palette)[indices])
 
 
@@ -179,8 +175,8 @@ DEEP = {
 @pytest.mark.parametrize("name", DEEP)
 def test_deep_pictures_are_scaled_with_a_warning(name):
     data, channels = DEEP[name]
-    picture = decode_picture(data)
-    np.testing.assert_array_equal(picture.pixels, PIXELS[..., :channels])
+    picture = decode_8bit(data)
+    np.testing.assert_array_equal(picture.values, PIXELS[..., :channels])
     assert len(picture.warnings) == 1
     assert "bit depth" in picture.warnings[0]
 
@@ -191,14 +187,14 @@ def test_deep_pictures_are_scaled_with_a_warning(name):
 )
 def test_wide_ranges_are_never_clipped(dtype, low, high):
     ramp = np.linspace(low, high, 256).astype(dtype)[None].repeat(2, axis=0)
-    np.testing.assert_array_equal(decode_picture(as_tiff(ramp)).pixels[0, :, 0], range(256))
+    np.testing.assert_array_equal(decode_8bit(as_tiff(ramp)).values[0, :, 0], range(256))
 
 
 @pytest.mark.parametrize("kind", ["GIF", "TIFF", "MPO", "WEBP", "PNG"])
 def test_further_frames_are_a_warning(kind):
     data = encoded(PIXELS, kind, save_all=True, append_images=[Image.fromarray(255 - PIXELS)])
-    picture = decode_picture(data)
-    assert psnr(picture.pixels, PIXELS) > 25
+    picture = decode_8bit(data)
+    assert psnr(picture.values, PIXELS) > 25
     assert picture.warnings == ("only the first of 2 frames or pages was used",)
 
 
@@ -207,8 +203,8 @@ def test_the_size_limit_is_ours_and_read_from_the_header(monkeypatch):
     data[16:24] = struct.pack(">II", 20_000, 20_000)
     data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
     with pytest.raises(ps.InputError, match=r"400\.0 megapixels.*--max-megapixels"):
-        decode_picture(bytes(data))
+        decode_8bit(bytes(data))
     files = [encoded(PIXELS, kind) for kind in ("PNG", "TIFF", "GIF")]
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
-    assert [decode_picture(data).width for data in files] == [56] * 3
+    assert [decode_8bit(data).width for data in files] == [56] * 3
     assert Image.MAX_IMAGE_PIXELS == 10

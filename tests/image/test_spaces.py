@@ -12,7 +12,7 @@ import patchsample as ps
 from patchsample.archive.describe import describe
 from patchsample.image.metadata import profiles
 from patchsample.image.picture import Picture
-from patchsample.image.read import decode_picture
+from patchsample.image.read import decode_8bit
 from patchsample.image.write import encode_picture
 from tests.helpers import encoded
 from tests.image.files import (
@@ -57,30 +57,30 @@ def grey_shown(profile, level, mode="RGB"):
     ],
 )
 def test_code_points(kind, primaries, transfer, expected_red, level):
-    picture = decode_picture(named(kind, primaries, transfer))
-    assert red(picture.icc_profile) == pytest.approx(expected_red, abs=1e-3)
-    assert grey_shown(picture.icc_profile, 55) == pytest.approx(level, abs=1)
+    picture = decode_8bit(named(kind, primaries, transfer))
+    assert red(picture.metadata.icc_profile) == pytest.approx(expected_red, abs=1e-3)
+    assert grey_shown(picture.metadata.icc_profile, 55) == pytest.approx(level, abs=1)
     assert picture.warnings == ()
 
 
 @pytest.mark.parametrize("kind", ["PNG", "AVIF", "HEIF"])
 def test_srgb_needs_no_profile_grey_gets_its_curve_and_hdr_a_warning(kind):
-    assert decode_picture(named(kind, 1, 13)).icc_profile == b""
-    grey = decode_picture(named(kind, 1, 8, PIXELS[..., 0].copy()))
-    assert grey_shown(grey.icc_profile, 55, "L") == pytest.approx(128, abs=1)
+    assert decode_8bit(named(kind, 1, 13)).metadata.icc_profile == b""
+    grey = decode_8bit(named(kind, 1, 8, PIXELS[..., 0].copy()))
+    assert grey_shown(grey.metadata.icc_profile, 55, "L") == pytest.approx(128, abs=1)
     for transfer in (16, 18):
-        assert "high dynamic range" in decode_picture(named(kind, 9, transfer)).warnings[0]
+        assert "high dynamic range" in decode_8bit(named(kind, 9, transfer)).warnings[0]
 
 
 def test_cicp_outranks_the_other_chunks_unless_it_is_unknown():
     def read(*points):
         data = encoded(PIXELS, icc_profile=P3)
-        return decode_picture(with_chunks(data, chunk(b"cICP", bytes(points))))
+        return decode_8bit(with_chunks(data, chunk(b"cICP", bytes(points))))
 
-    assert red(read(1, 8, 0, 1).icc_profile) == pytest.approx(SRGB_RED, abs=1e-3)
-    assert grey_shown(read(1, 13, 0, 0).icc_profile, 235) == 255
-    assert read(99, 13, 0, 1).icc_profile == P3
-    assert "not known" in decode_picture(named("PNG", 99, 13)).warnings[0]
+    assert red(read(1, 8, 0, 1).metadata.icc_profile) == pytest.approx(SRGB_RED, abs=1e-3)
+    assert grey_shown(read(1, 13, 0, 0).metadata.icc_profile, 235) == 255
+    assert read(99, 13, 0, 1).metadata.icc_profile == P3
+    assert "not known" in decode_8bit(named("PNG", 99, 13)).warnings[0]
 
 
 def adobe_exif():
@@ -91,19 +91,21 @@ def adobe_exif():
 
 @pytest.mark.parametrize("kind", ["JPEG", "TIFF", "WEBP", "PNG"])
 def test_adobe_rgb_by_exif_is_kept_even_when_stripped(kind, tmp_path):
-    (tmp_path / "a").write_bytes(encode_picture(Picture(PIXELS, exif=adobe_exif()), kind)[0])
+    (tmp_path / "a").write_bytes(
+        encode_picture(Picture(PIXELS).with_metadata(exif=adobe_exif()), kind)[0]
+    )
     info = ps.decompress(ps.compress(tmp_path / "a", archive_only=True, strip=True).archive).info
     assert set(info) == {"icc_profile"}
     assert red(info["icc_profile"]) == pytest.approx(ADOBE_RED, abs=1e-3)
     both = encoded(PIXELS, kind, exif=adobe_exif(), icc_profile=P3)
-    assert decode_picture(both).icc_profile == P3
+    assert decode_8bit(both).metadata.icc_profile == P3
 
 
 def test_tiff_chromaticities_and_transfer_function():
     def read(primaries, *more):
         points = [n for x in profiles.PRIMARIES[primaries] for n in (round(x * 1e4), 10_000)]
         tags = [(318, "2I", 2, points[:4]), (319, "2I", 6, points[4:]), *more]
-        return decode_picture(as_tiff(PIXELS, extratags=tags)).icc_profile
+        return decode_8bit(as_tiff(PIXELS, extratags=tags)).metadata.icc_profile
 
     assert read(1) == b""
     assert red(read(12)) == pytest.approx(P3_RED, abs=1e-3)
@@ -116,9 +118,9 @@ def test_bmp_profile_and_endpoints():
         more = bytes(16) + space + struct.pack("<9i3I", *endpoints, *[gamma] * 3)
         more += struct.pack("<4I", 4, len(data) + 84 - 14, len(P3), 0)
         head = data[:10] + struct.pack("<II", 138, 124) + data[18:54]
-        picture = decode_picture(head + more + data[54:] + P3)
-        np.testing.assert_array_equal(picture.pixels, PIXELS)
-        return picture.icc_profile
+        picture = decode_8bit(head + more + data[54:] + P3)
+        np.testing.assert_array_equal(picture.values, PIXELS)
+        return picture.metadata.icc_profile
 
     assert read(b"DEBM") == P3
     assert read(b"BGRs") == read(bytes(4)) == b""

@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 import patchsample as ps
-from patchsample.image.read import decode_picture, decode_raster, pixel_count
+from patchsample.image.read import decode_8bit, decode_picture, pixel_count
 from tests.helpers import encoded, psnr
 from tests.image.files import (
     PIXELS,
@@ -61,16 +61,16 @@ def test_every_type_order_layout_and_coding_agrees_with_libtiff(dtype, compressi
         data = stored(values, planar, compression=compression, predictor=predictor, **options)
         peer = np.atleast_3d(imagecodecs.tiff_decode(data))
         np.testing.assert_array_equal(peer.transpose(1, 2, 0) if planar else peer, values)
-        raster = decode_raster(data, 1)
-        np.testing.assert_array_equal(raster.interleaved(), values, strict=True)
-        assert (raster.alpha is not None) == bool(extras)
+        picture = decode_picture(data, 1)
+        np.testing.assert_array_equal(picture.interleaved(), values, strict=True)
+        assert (picture.alpha is not None) == bool(extras)
 
-        colours = values[..., : raster.channels].astype(float)
+        colours = values[..., : picture.channels].astype(float)
         low, high = {"u1": (0, 255), "u2": (0, 65535)}.get(dtype, (0, 1))
         if dtype[0] == "i" or dtype == "u4":
             low, high = min(0, colours.min()), max(127, colours.max())
         expected = (colours - low) * 255 / (high - low)
-        pixels = decode_picture(data).pixels
+        pixels = decode_8bit(data).values
         assert np.abs(pixels - expected).max() < 0.501
         assert pixels.flags.c_contiguous
 
@@ -88,12 +88,12 @@ def test_what_pillow_writes_reads_as_pillow_reads_it(mode, compression, orientat
     image = Image.fromarray(PIXELS).convert(mode)
     data = encoded(image, "TIFF", compression=compression, tiffinfo={274: orientation})
     expected = Image.open(io.BytesIO(data)).convert("RGBA")
-    assert psnr(decode_picture(data).to_pil().convert("RGBA"), expected) > 50
+    assert psnr(decode_8bit(data).to_pil().convert("RGBA"), expected) > 50
 
 
 def test_uncompressed_ycbcr_is_converted():
     data = encoded(Image.fromarray(PIXELS).convert("YCbCr"), "TIFF")
-    assert psnr(decode_picture(data).pixels, PIXELS) > 42
+    assert psnr(decode_8bit(data).values, PIXELS) > 42
 
 
 @pytest.mark.parametrize("planar", [False, True])
@@ -103,7 +103,7 @@ def test_premultiplied_alpha_is_undone(dtype, full, colours, planar):
     values = np.full((4, 6, colours + 1), 0.2 * full)
     values[..., -1], values[0, 0] = 0.25 * full + 0.5 * (full > 1), 0
     photometric = "rgb" if colours == 3 else "minisblack"
-    picture = decode_picture(
+    picture = decode_8bit(
         stored(values.astype(dtype), planar, photometric=photometric, extrasamples=[1])
     )
     np.testing.assert_allclose(picture.interleaved()[1, 1], [204] * colours + [64], atol=1)
@@ -124,8 +124,8 @@ def test_premultiplied_alpha_is_undone(dtype, full, colours, planar):
 def test_only_a_band_that_says_so_is_alpha(photometric, extras, colours, alpha, dtype):
     levels = noise("u1", len(extras) + (3 if photometric == "rgb" else 1))
     values = levels.astype(dtype) * (np.iinfo(dtype).max // 255)
-    picture = decode_picture(stored(values, photometric=photometric, extrasamples=extras))
-    np.testing.assert_array_equal(picture.pixels, levels[..., :colours])
+    picture = decode_8bit(stored(values, photometric=photometric, extrasamples=extras))
+    np.testing.assert_array_equal(picture.values, levels[..., :colours])
     np.testing.assert_array_equal(picture.alpha, alpha and levels[..., alpha])
     assert any("bands, only the first" in warning for warning in picture.warnings)
 
@@ -135,14 +135,14 @@ def test_only_a_band_that_says_so_is_alpha(photometric, extras, colours, alpha, 
 def test_the_largest_sample_value_is_white_unless_it_is_exceeded(stated, white, bands):
     values = noise("u2", bands) >> 4
     data = stored(values, extratags=[(281, "H", bands, [stated] * bands)])
-    np.testing.assert_allclose(decode_picture(data).pixels, values * (255 / white), atol=0.5)
+    np.testing.assert_allclose(decode_8bit(data).values, values * (255 / white), atol=0.5)
 
 
 @pytest.mark.parametrize("bits", [2, 4, 10, 12, 14])
 def test_packed_samples_run_to_white(bits):
     values = (noise("u2", 1) >> (16 - bits)).astype("u1" if bits < 8 else "u2")
-    picture = decode_picture(stored(values, bitspersample=bits))
-    np.testing.assert_allclose(picture.pixels, values * (255 / (2**bits - 1)), atol=0.5)
+    picture = decode_8bit(stored(values, bitspersample=bits))
+    np.testing.assert_allclose(picture.values, values * (255 / (2**bits - 1)), atol=0.5)
 
 
 @pytest.mark.parametrize("planar", [False, True])
@@ -151,7 +151,7 @@ def test_cmyk_with_alpha(scale, planar):
     values = (np.full((4, 6, 5), (0, 200, 200, 0, 128)) * scale).astype(
         "u1" if scale == 1 else "u2"
     )
-    picture = decode_picture(stored(values, planar, photometric="separated", extrasamples=[2]))
+    picture = decode_8bit(stored(values, planar, photometric="separated", extrasamples=[2]))
     assert picture.interleaved()[0, 0].tolist() == [255, 55, 55, 128]
 
 
@@ -164,8 +164,8 @@ def test_lab_becomes_srgb(photometric, offset, bits):
     f = (lightness + 16) / 116 + np.array([a / 500, 0, -b / 200])
     from_d50 = [[3.1339, -1.6169, -0.4906], [-0.9788, 1.9161, 0.0335], [0.0719, -0.229, 1.4052]]
     expected = 255 * (1.055 * (from_d50 @ (f**3 * (0.9642, 1, 0.8249))) ** (1 / 2.4) - 0.055)
-    picture = decode_picture(stored(values, photometric=photometric))
-    np.testing.assert_allclose(picture.pixels[0, 0], expected, atol=4)
+    picture = decode_8bit(stored(values, photometric=photometric))
+    np.testing.assert_allclose(picture.values[0, 0], expected, atol=4)
 
 
 @pytest.mark.parametrize("compression", [None, "lzw", "zlib", "packbits", "jpeg"])
@@ -174,14 +174,14 @@ def test_missing_pixels_are_an_error(layout, compression):
     data = as_tiff(PIXELS, compression=compression, **layout)
     for bad in (data[:-200], with_tag(data, "ImageLength", 80)):
         with pytest.raises(ps.InputError, match="damaged"):
-            decode_picture(bad)
+            decode_8bit(bad)
 
 
 @pytest.mark.parametrize("compression", [None, "lzw", "zlib"])
 @pytest.mark.parametrize("length", [0, 60_000])
 def test_a_lone_strip_may_misstate_its_length(length, compression):
     data = with_tag(as_tiff(PIXELS, compression=compression), "StripByteCounts", length)
-    np.testing.assert_array_equal(decode_picture(data).pixels, PIXELS)
+    np.testing.assert_array_equal(decode_8bit(data).values, PIXELS)
 
 
 def test_an_empty_strip_is_never_filled_in_silence():
@@ -190,15 +190,15 @@ def test_an_empty_strip_is_never_filled_in_silence():
         start, length = tiff.pages.first.dataoffsets[0], tiff.pages.first.databytecounts[0]
     data = with_tag(data, "StripByteCounts", (length, 0))
     with pytest.raises(ps.InputError, match="pixels are missing"):
-        decode_picture(data)
-    sparse = decode_picture(with_tag(data, "StripOffsets", (start, 0)))
+        decode_8bit(data)
+    sparse = decode_8bit(with_tag(data, "StripOffsets", (start, 0)))
     assert sparse.warnings == ("1 of its 2 strips or tiles hold no pixels",)
 
 
 def test_a_broken_link_to_the_next_page_loses_no_pixel(capfd):
     data = bytearray(as_tiff(PIXELS))
     struct.pack_into("<I", data, 10 + 12 * data[8], 10**8)
-    np.testing.assert_array_equal(decode_picture(bytes(data)).pixels, PIXELS)
+    np.testing.assert_array_equal(decode_8bit(bytes(data)).values, PIXELS)
     assert capfd.readouterr().err == ""
 
 

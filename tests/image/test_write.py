@@ -8,7 +8,7 @@ from PIL import Image
 from patchsample.errors import InputError
 from patchsample.image.metadata import profiles
 from patchsample.image.picture import Picture
-from patchsample.image.read import decode_picture
+from patchsample.image.read import decode_8bit
 from patchsample.image.write import encode_picture
 from tests.helpers import photo, psnr
 
@@ -33,7 +33,7 @@ def as_shown(data):
 )
 def test_every_format_looks_the_same(kind, channels, alpha):
     profile = P3 if channels == 3 else profiles.matrix_profile(profiles.PRIMARIES[1], 1.6, 1)
-    picture = Picture(PIXELS[..., :channels], alpha, profile)
+    picture = Picture(PIXELS[..., :channels], alpha).with_metadata(icc_profile=profile)
     data, lost = encode_picture(picture, kind)
     assert psnr(as_shown(data), as_shown(encode_picture(picture)[0])) > 38
     dropped = alpha is not None and kind in ("JPEG", "BMP", "PPM")
@@ -42,7 +42,9 @@ def test_every_format_looks_the_same(kind, channels, alpha):
 
 @pytest.mark.parametrize("kind", ["TIFF", "BMP"])
 def test_png_gamma_survives_in_other_formats(kind):
-    linear = Picture(np.full((8, 8, 3), 55, np.uint8), png_gamma=struct.pack(">I", 100_000))
+    linear = Picture(np.full((8, 8, 3), 55, np.uint8)).with_metadata(
+        png_gamma=struct.pack(">I", 100_000)
+    )
     assert Image.open(io.BytesIO(encode_picture(linear)[0])).info["gamma"] == 1
     assert as_shown(encode_picture(linear, kind)[0]).getpixel((0, 0)) == (128, 128, 128)
 
@@ -68,8 +70,10 @@ def test_metadata_is_kept_or_named_in_a_warning(field, kind):
     exif = Image.Exif()
     exif[271] = "Maker"
     given = {"dpi": (300, 150), "exif": exif.tobytes(), "xmp": b"<x/>", "iptc": b"\x1c\2\5\0\2ab"}
-    data, lost = encode_picture(Picture(PIXELS[..., :1], **{field: given[field]}), kind)
-    kept = getattr(decode_picture(data), field)
+    data, lost = encode_picture(
+        Picture(PIXELS[..., :1]).with_metadata(**{field: given[field]}), kind
+    )
+    kept = getattr(decode_8bit(data).metadata, field)
     held = {"iptc": "PNG JPEG TIFF", "dpi": "PNG JPEG TIFF WEBP AVIF BMP"}
     if kind not in held.get(field, "PNG JPEG TIFF WEBP AVIF"):
         assert lost == [
@@ -84,6 +88,6 @@ def test_metadata_is_kept_or_named_in_a_warning(field, kind):
 
 @pytest.mark.parametrize("field", ["exif", "xmp", "iptc"])
 def test_metadata_too_long_for_jpeg_is_a_warning(field):
-    data, lost = encode_picture(Picture(PIXELS, **{field: bytes(70_000)}), "JPEG")
+    data, lost = encode_picture(Picture(PIXELS).with_metadata(**{field: bytes(70_000)}), "JPEG")
     assert lost == [f"JPEG cannot hold the {field.upper()} data"]
     assert psnr(as_shown(data), PIXELS) > 38

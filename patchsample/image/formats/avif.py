@@ -10,13 +10,13 @@ from patchsample.image.convert import depth_warning, split_alpha
 from patchsample.image.formats import boxes, heif
 from patchsample.image.formats.common import frame_warnings, open_image
 from patchsample.image.metadata import Metadata, exif
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import samples
 
 _DEEP, _TWELVE_BITS, _MONOCHROME = 0x40, 0x20, 0x10  # Flags in the third byte of av1C.
 
 
-def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the first picture in an AVIF file."""
     image = open_image(data, "AVIF", max_megapixels)
     metadata = Metadata.from_info(image.info)
@@ -31,13 +31,15 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
     if bits > 8 and exact:
         from imagecodecs import avif_decode
 
-        raster = replace(split_alpha(avif_decode(data, 0)), metadata=metadata, white=2**bits - 1)
+        picture = replace(split_alpha(avif_decode(data, 0)), metadata=metadata, white=2**bits - 1)
     else:
-        raster = samples(image, metadata).noting(*[depth_warning(bits)] * (bits > 8))
+        picture = samples(image, metadata).with_warnings(*[depth_warning(bits)] * (bits > 8))
     if flags & _MONOCHROME:
-        raster = replace(raster, values=raster.values[..., :1])
-    raster = _crop(raster, contents.find(b"clap"))
-    return heif.finish(raster, contents, contents.code_points(), exact, orientation).noting(*notes)
+        picture = replace(picture, values=picture.values[..., :1])
+    picture = _crop(picture, contents.find(b"clap"))
+    return heif.finish(picture, contents, contents.code_points(), exact, orientation).with_warnings(
+        *notes
+    )
 
 
 def _stored_exif(image: Any) -> bytes:
@@ -48,18 +50,18 @@ def _stored_exif(image: Any) -> bytes:
     return image.info.get("exif", b"")
 
 
-def _crop(raster: Raster, aperture: bytes) -> Raster:
+def _crop(picture: Picture, aperture: bytes) -> Picture:
     """Apply a clean aperture: a size, and the offset of its centre from the picture's."""
     if not aperture:
-        return raster
+        return picture
     with suppress(struct.error, ZeroDivisionError):
         numbers = struct.unpack(">IIIIiIiI", aperture)
         width, height, across, down = map(Fraction, numbers[::2], numbers[1::2])
-        left = int(across + (raster.width - width) / 2)
-        top = int(down + (raster.height - height) / 2)
+        left = int(across + (picture.width - width) / 2)
+        top = int(down + (picture.height - height) / 2)
         right, bottom = left + round(width), top + round(height)
-        if 0 <= left < right <= raster.width and 0 <= top < bottom <= raster.height:
+        if 0 <= left < right <= picture.width and 0 <= top < bottom <= picture.height:
             window = (slice(top, bottom), slice(left, right))
-            alpha = None if raster.alpha is None else raster.alpha[window]
-            return replace(raster, values=raster.values[window], alpha=alpha)
-    return raster.noting("its crop does not fit the picture, and was not applied")
+            alpha = None if picture.alpha is None else picture.alpha[window]
+            return replace(picture, values=picture.values[window], alpha=alpha)
+    return picture.with_warnings("its crop does not fit the picture, and was not applied")

@@ -7,7 +7,7 @@ import numpy as np
 from patchsample.image.formats.common import open_image
 from patchsample.image.metadata import Metadata, plausible_dpi, profiles, spaces
 from patchsample.image.metadata.upright import settle
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import samples
 
 _HEADER = 14  # Where the picture's header starts, after that of the file.
@@ -16,7 +16,7 @@ _SPACE, _PROFILE = _HEADER + 56, _HEADER + 112
 _CALIBRATED, _EMBEDDED = bytes(4), b"DEBM"
 
 
-def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the picture in a BMP file."""
     image = open_image(data, "BMP", max_megapixels)
     return settle(

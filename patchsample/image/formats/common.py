@@ -1,6 +1,6 @@
 """What the readers of all formats share.
 
-Each format's module has `read(data, max_megapixels, exact)`, which returns an upright `Raster`.
+Each format's module has `read(data, max_megapixels, exact)`, which returns an upright `Picture`.
 Without `exact` the caller wants only 8 bits, so a reader may give those where that is quicker.
 """
 

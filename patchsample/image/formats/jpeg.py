@@ -13,7 +13,7 @@ from patchsample.image.formats import common
 from patchsample.image.metadata import Metadata, exif, photoshop, plausible_dpi, xmp
 from patchsample.image.metadata.directories import Block
 from patchsample.image.metadata.upright import settle
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import is_converted, samples
 
 _START, _END, _SCAN, _COMMENT = 0xD8, 0xD9, 0xDA, 0xFE
@@ -44,7 +44,7 @@ class _Segment:
     end: int
 
 
-def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the first picture in a JPEG file."""
     segments = list(_segments(data))
     kept = [memoryview(data)[s.start : s.end] for s in segments if _is_for_decoder(s)]
@@ -56,9 +56,9 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
         notes = [common.unfinished("end marker")]
     metadata = _metadata(segments, notes)
     notes += _losses(segments, data[segments[-1].end :], metadata)
-    raster, named = samples(image, metadata), is_converted(image)
+    picture, named = samples(image, metadata), is_converted(image)
     del image
-    return settle(raster, named=named).noting(*notes)
+    return settle(picture, named=named).with_warnings(*notes)
 
 
 def for_browsers(data: bytes, profile: bytes) -> bytes | None:

@@ -3,21 +3,20 @@
 import io
 import math
 import tokenize
-from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy
 
 from patchsample.errors import InputError
 from patchsample.image.limits import check_bands
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 
 SIGNATURE = npy.MAGIC_PREFIX
 
 
-def read(path: Path, max_megapixels: float) -> Raster:
+def read(data: bytes, max_megapixels: float) -> Picture:
     """Return the array in a file, having checked its header."""
-    with path.open("rb") as file:
+    with io.BytesIO(data) as file:
         try:
             is_first = npy.read_magic(file) == (1, 0)
             read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
@@ -30,12 +29,12 @@ def read(path: Path, max_megapixels: float) -> Raster:
                 f"width, channels), not {dtype} of shape {shape}"
             )
         check_bands(shape[1], shape[0], math.prod(shape[2:]), max_megapixels)
-        if file.tell() + math.prod(shape) * dtype.itemsize > path.stat().st_size:
+        if file.tell() + math.prod(shape) * dtype.itemsize > len(data):
             raise InputError("truncated .npy file: its values end too soon")
         file.seek(0)
         values = npy.read_array(file, allow_pickle=False)
     values = values.astype(dtype.newbyteorder("="), copy=False)
-    return Raster(np.atleast_3d(values), flat=values.ndim == 2)
+    return Picture(np.atleast_3d(values), flat=values.ndim == 2)
 
 
 def encode(values: np.ndarray) -> bytes:

@@ -6,13 +6,13 @@ import numpy as np
 
 from patchsample.image.formats.common import open_image
 from patchsample.image.metadata import Metadata
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import samples
 
 _PLAIN = (b"P2", b"P3")
 
 
-def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the picture in a Netpbm file."""
     image = open_image(data, "PPM", max_megapixels)
     decoder, _, start, arguments = image.tile[0]
@@ -33,4 +33,4 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
         raise ValueError("its pixels end too soon")
     if values.min() < 0 or values.max() > 65535:
         raise ValueError("a sample is out of range")
-    return Raster(values.astype(np.uint16).reshape(shape), white=max(white, int(values.max())))
+    return Picture(values.astype(np.uint16).reshape(shape), white=max(white, int(values.max())))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from patchsample.image.metadata import exif, plausible_dpi, profiles, spaces, xmp
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 
 # For each orientation: the steps down and across the stored picture, and whether to transpose.
 _TURNS = {
@@ -20,30 +20,30 @@ _TURNS = {
 
 
 def settle(
-    raster: Raster, orientation: int | None = None, *, turned: bool = False, named: bool = False
-) -> Raster:
-    """Return a raster upright, with the colour space and resolution that its EXIF implies.
+    picture: Picture, orientation: int | None = None, *, turned: bool = False, named: bool = False
+) -> Picture:
+    """Return a picture upright, with the colour space and resolution that its EXIF implies.
 
     `orientation` overrides that of the metadata. `turned` says that the decoder has applied it,
     and `named` that the format has named the colour space itself.
     """
-    found, block = raster.metadata, exif.parse(raster.metadata.exif)
+    found, block = picture.metadata, exif.parse(picture.metadata.exif)
     if found.exif and not block:
-        raster = raster.noting(exif.DAMAGED)
+        picture = picture.with_warnings(exif.DAMAGED)
     orientation = orientation or exif.orientation(block) or xmp.orientation(found.xmp)
     if orientation is None or orientation not in _TURNS:
         orientation = 1
     elif not turned:
         alpha = (
-            raster.alpha if raster.alpha is None else _turn(raster.alpha[..., None], orientation)
+            picture.alpha if picture.alpha is None else _turn(picture.alpha[..., None], orientation)
         )
-        values = _turn(raster.values, orientation)
-        raster = replace(raster, values=values, alpha=None if alpha is None else alpha[..., 0])
+        values = _turn(picture.values, orientation)
+        picture = replace(picture, values=values, alpha=None if alpha is None else alpha[..., 0])
 
-    profile, colours = found.icc_profile, 1 if raster.channels < 3 else 3
+    profile, colours = found.icc_profile, 1 if picture.channels < 3 else 3
     if profile and not profiles.describes(profile, colours):
         profile = b""
-        raster = raster.noting(
+        picture = picture.with_warnings(
             "the colour profile was dropped: it is damaged, or for another colour space"
         )
     if profile:
@@ -52,7 +52,7 @@ def settle(
         profile = spaces.from_tags(block, colours)
 
     dpi = found.dpi or plausible_dpi(exif.resolution(block))
-    shape = (orientation, raster.width, raster.height)
+    shape = (orientation, picture.width, picture.height)
     metadata = replace(
         found,
         icc_profile=profile,
@@ -60,7 +60,7 @@ def settle(
         exif=exif.upright(block, *shape) if block else b"",
         xmp=xmp.upright(xmp.without_pointers(found.xmp), *shape),
     )
-    return replace(raster, metadata=metadata)
+    return replace(picture, metadata=metadata)
 
 
 def _turn(values: np.ndarray, orientation: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from patchsample.image.limits import MAX_METADATA
 from patchsample.image.metadata import METRES_PER_INCH, Metadata, plausible_dpi, spaces
 from patchsample.image.metadata.photoshop import iptc_in
 from patchsample.image.metadata.upright import settle
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import in_space, samples
 
 _GREY, _RGB, _PALETTE, _GREY_ALPHA, _RGBA = 0, 2, 3, 4, 6
@@ -36,23 +36,23 @@ def size(path: Path) -> tuple[int, int]:
     return struct.unpack_from(">II", read_head(path), 16)
 
 
-def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the first picture in a PNG file."""
     notes: list[str] = []
     chunks = list(_chunks(data, notes))
     named = dict(reversed(chunks))  # The first of each name.
     if b"IHDR" not in named or b"IDAT" not in named:
         raise ValueError("it has no pixels")
-    raster = _pixels(chunks, named, _metadata(chunks, named, notes), max_megapixels, exact)
+    picture = _pixels(chunks, named, _metadata(chunks, named, notes), max_megapixels, exact)
 
     code_points = named.get(b"cICP", b"")
     if len(code_points) == 4:
-        raster = _in_named_space(raster, *code_points)
+        picture = _in_named_space(picture, *code_points)
     if b"acTL" in named:
         names = [name for name, _ in chunks]
         hidden = b"fcTL" not in names[: names.index(b"IDAT")]  # A still that is no frame.
         notes += frame_warnings(int.from_bytes(named[b"acTL"][:4]) + hidden)
-    return settle(raster, named=b"sRGB" in named or bool(code_points)).noting(*notes)
+    return settle(picture, named=b"sRGB" in named or bool(code_points)).with_warnings(*notes)
 
 
 def _chunks(data: bytes, notes: list[str]) -> Iterator[tuple[bytes, memoryview]]:
@@ -81,7 +81,7 @@ def _pixels(
     metadata: Metadata,
     max_megapixels: float,
     exact: bool,
-) -> Raster:
+) -> Picture:
     bits, colour_type = named[b"IHDR"][8:10]
     wanted = (b"IHDR", b"PLTE", b"tRNS") if colour_type == _PALETTE else (b"IHDR",)
     stream = [content for name, content in chunks if name == b"IDAT"]
@@ -100,17 +100,17 @@ def _pixels(
     if is_deep_colour and (exact or key is not None):
         from imagecodecs import png_decode  # Pillow keeps only the high bytes.
 
-        raster = replace(split_alpha(png_decode(bare)), metadata=metadata)
+        picture = replace(split_alpha(png_decode(bare)), metadata=metadata)
     else:
-        raster = samples(image.convert("LA") if colour_type == _GREY_ALPHA else image, metadata)
+        picture = samples(image.convert("LA") if colour_type == _GREY_ALPHA else image, metadata)
         _check_rows(image, stream, bits * _SAMPLES[colour_type])
     if key is not None:
-        raster = replace(raster, alpha=keyed_alpha(raster.values, key))
+        picture = replace(picture, alpha=keyed_alpha(picture.values, key))
     if is_deep_colour and not exact:
-        if raster.values.itemsize == 2:
-            raster = replace(raster, values=(raster.values >> 8).astype(np.uint8))
-        raster = raster.noting(depth_warning(bits))
-    return raster
+        if picture.values.itemsize == 2:
+            picture = replace(picture, values=(picture.values >> 8).astype(np.uint8))
+        picture = picture.with_warnings(depth_warning(bits))
+    return picture
 
 
 def _check_rows(image: Any, stream: list[memoryview], bits_per_pixel: int) -> None:
@@ -135,12 +135,12 @@ def _check_rows(image: Any, stream: list[memoryview], bits_per_pixel: int) -> No
         raise ValueError("its pixels end too soon")
 
 
-def _in_named_space(raster: Raster, primaries: int, transfer: int, _: int, full: int) -> Raster:
+def _in_named_space(picture: Picture, primaries: int, transfer: int, _: int, full: int) -> Picture:
     """Apply a cICP chunk. It outranks a profile, unless it names what no profile of ours holds."""
-    metadata = replace(raster.metadata, png_gamma=b"", png_chromaticity=b"")
-    if not spaces.from_code_points(primaries, transfer, raster.channels)[1]:
+    metadata = replace(picture.metadata, png_gamma=b"", png_chromaticity=b"")
+    if not spaces.from_code_points(primaries, transfer, picture.channels)[1]:
         metadata = replace(metadata, icc_profile=b"")
-    return in_space(replace(raster, metadata=metadata), primaries, transfer, bool(full))
+    return in_space(replace(picture, metadata=metadata), primaries, transfer, bool(full))
 
 
 def _metadata(chunks: Chunks, named: dict[bytes, memoryview], notes: list[str]) -> Metadata:

@@ -7,7 +7,7 @@ import numpy as np
 from isal import isal_zlib
 
 from patchsample.image.metadata import METRES_PER_INCH, exif
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 XMP_KEYWORD = b"XML:com.adobe.xmp"
@@ -18,9 +18,9 @@ _METRE = 1
 _BYTES_AT_ONCE = 1 << 20
 
 
-def encode_png(raster: Raster) -> tuple[bytes, list[str]]:
+def encode_png(picture: Picture) -> tuple[bytes, list[str]]:
     """Return a PNG file of 8 or 16 bits in grey or RGB, and what it could not hold."""
-    planes, metadata, lost = raster.interleaved(), raster.metadata, []
+    planes, metadata, lost = picture.interleaved(), picture.metadata, []
     layout = (8 * planes.itemsize, _COLOUR_TYPES[planes.shape[2]])
     profile, resolution = metadata.icc_profile, b""
     if metadata.dpi and max(metadata.dpi) / METRES_PER_INCH < 2**31 - 1:
@@ -29,7 +29,7 @@ def encode_png(raster: Raster) -> tuple[bytes, list[str]]:
     elif metadata.dpi:
         lost.append("PNG cannot hold the resolution")
     chunks = [
-        (b"IHDR", struct.pack(">IIBB3x", raster.width, raster.height, *layout)),
+        (b"IHDR", struct.pack(">IIBB3x", picture.width, picture.height, *layout)),
         (b"iCCP", profile and b"ICC Profile\0\0" + zlib.compress(profile)),
         (b"gAMA", metadata.png_gamma),
         (b"cHRM", metadata.png_chromaticity),

@@ -9,9 +9,9 @@ from PIL import Image
 from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
-from patchsample.image.convert import to_picture
+from patchsample.image.convert import to_8bit
 from patchsample.image.metadata.directories import Block
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import grey_if_colourless, samples
 
 
@@ -31,55 +31,55 @@ CONVERTED = {Photometric.CMYK: "CMYK", Photometric.CIELAB: "LAB", Photometric.IC
 _GIVE_RGB = (7, 33003, 33005, 34712, 34892)  # JPEG and JPEG 2000 undo YCbCr themselves.
 
 
-def interpret(raster: Raster, page: Any, tags: Block) -> Raster:
+def interpret(picture: Picture, page: Any, tags: Block) -> Picture:
     """Return the stored samples as grey, as RGB, or as the bands that they are."""
     if page.photometric == Photometric.PALETTE:
         colours = page.colormap.T
         colours = colours >> 8 if colours.max() > 255 else colours  # Some writers use 8 bits.
-        values = colours.astype(np.uint8)[raster.values[..., 0]]
-        return grey_if_colourless(replace(raster, values=values, white=None))
+        values = colours.astype(np.uint8)[picture.values[..., 0]]
+        return grey_if_colourless(replace(picture, values=values, white=None))
     if page.photometric in CONVERTED:
-        return _to_srgb(raster, page.photometric)
+        return _to_srgb(picture, page.photometric)
     if page.photometric == Photometric.YCBCR and page.compression not in _GIVE_RGB:
-        raster = _from_ycbcr(raster, tags)
+        picture = _from_ycbcr(picture, tags)
 
-    values = raster.values
+    values = picture.values
     stated = int(max(tags.numbers(tags.root.get(Tag.MaxSampleValue)), default=0))
     if values.dtype.kind == "u" and values.itemsize > 1 and 0 < stated >= values.max():
-        raster = replace(raster, white=min(stated, np.iinfo(values.dtype).max))
+        picture = replace(picture, white=min(stated, np.iinfo(values.dtype).max))
     if tags.number(tags.root.get(Tag.PhotometricInterpretation), page.bitspersample != 1) == 0:
         if values.dtype == np.uint8:
-            return replace(raster, values=255 - values)
-        return replace(raster, inverted=True)
-    return raster
+            return replace(picture, values=255 - values)
+        return replace(picture, inverted=True)
+    return picture
 
 
-def _to_srgb(raster: Raster, photometric: Photometric) -> Raster:
+def _to_srgb(picture: Picture, photometric: Photometric) -> Picture:
     """Convert CMYK or Lab through 8 bits, which is what Pillow's colour engine takes."""
-    mode, values = CONVERTED[photometric], raster.values
-    if values.dtype.kind != "u" or (raster.channels < len(mode) and mode == "CMYK"):
+    mode, values = CONVERTED[photometric], picture.values
+    if values.dtype.kind != "u" or (picture.channels < len(mode) and mode == "CMYK"):
         raise InputError(f"this kind of {mode} TIFF cannot be read: convert it to RGB")
-    planes = [to_picture(replace(raster, values=values[..., :1]))]
+    planes = [to_8bit(replace(picture, values=values[..., :1]))]
     for band in range(1, len(mode)):
-        if band >= raster.channels:  # Lightness alone.
-            plane = np.zeros_like(planes[0].pixels)
+        if band >= picture.channels:  # Lightness alone.
+            plane = np.zeros_like(planes[0].values)
         elif mode == "CMYK":
-            plane = to_picture(Raster(values[..., band, None], white=raster.white)).pixels
+            plane = to_8bit(Picture(values[..., band, None], white=picture.white)).values
         else:  # a* and b* are signed, or in ICC's form offset by 128.
             plane = (values[..., band, None] >> (8 * values.itemsize - 8)).astype(np.uint8)
             plane ^= 128 * (photometric == Photometric.ICCLAB)
-        planes.append(replace(planes[0], pixels=plane))
-    stack = np.dstack([plane.pixels for plane in planes])
-    image = Image.frombytes(mode, (raster.width, raster.height), stack.tobytes())
+        planes.append(replace(planes[0], values=plane))
+    stack = np.dstack([plane.values for plane in planes])
+    image = Image.frombytes(mode, (picture.width, picture.height), stack.tobytes())
     notes = [*planes[0].warnings]
-    if raster.channels > len(mode):
-        notes.append(f"of the {raster.channels} bands, only the first {len(mode)} were used")
-    return replace(samples(image, raster.metadata), alpha=planes[0].alpha).noting(*notes)
+    if picture.channels > len(mode):
+        notes.append(f"of the {picture.channels} bands, only the first {len(mode)} were used")
+    return replace(samples(image, picture.metadata), alpha=planes[0].alpha).with_warnings(*notes)
 
 
-def _from_ycbcr(raster: Raster, tags: Block) -> Raster:
+def _from_ycbcr(picture: Picture, tags: Block) -> Picture:
     """Convert luma and chroma at full resolution, as section 21 of TIFF 6.0 has it."""
-    if raster.values.dtype != np.uint8 or raster.channels != 3:
+    if picture.values.dtype != np.uint8 or picture.channels != 3:
         raise InputError("this kind of YCbCr TIFF cannot be read: convert it to RGB")
     red, green, blue = tags.numbers(tags.root.get(Tag.YCbCrCoefficients)) or (0.299, 0.587, 0.114)
     ends = tags.numbers(tags.root.get(Tag.ReferenceBlackWhite)) or (0, 255, 128, 255, 128, 255)
@@ -87,5 +87,5 @@ def _from_ycbcr(raster: Raster, tags: Block) -> Raster:
     to_red, to_blue = np.array([1, 0, 2 - 2 * red]), np.array([1, 2 - 2 * blue, 0])
     to_green = (np.array([1, 0, 0]) - red * to_red - blue * to_blue) / green
     matrix = np.array([to_red, to_green, to_blue]) * (255, 127, 127) / (full - zero)
-    rgb = (raster.values - zero) @ matrix.T.astype(np.float32)
-    return replace(raster, values=np.rint(rgb).clip(0, 255).astype(np.uint8))
+    rgb = (picture.values - zero) @ matrix.T.astype(np.float32)
+    return replace(picture, values=np.rint(rgb).clip(0, 255).astype(np.uint8))

@@ -20,7 +20,7 @@ from patchsample.image.metadata import Metadata, exif, spaces, xmp
 from patchsample.image.metadata.directories import Block
 from patchsample.image.metadata.photoshop import iptc_in
 from patchsample.image.metadata.upright import settle
-from patchsample.image.picture import Raster
+from patchsample.image.picture import Picture
 from patchsample.image.pillow import samples
 
 _PREMULTIPLIED, _STRAIGHT = 1, 2  # The extra samples that are alpha.
@@ -36,7 +36,7 @@ def size(path: Path) -> tuple[int, int]:
         return tiff.pages.first.imagewidth, tiff.pages.first.imagelength
 
 
-def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
+def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the first picture in a TIFF file."""
     tags = Block(data)
     with _opened(io.BytesIO(data)) as tiff:
@@ -45,19 +45,19 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Raster:
         metadata, notes = _metadata(tags)
         notes += _check_parts(page, len(data))
         if turned := _needs_pillow(page):
-            raster = samples(open_image(data, "TIFF", max_megapixels), metadata)
+            picture = samples(open_image(data, "TIFF", max_megapixels), metadata)
         else:
-            raster = interpret(_bands(page, metadata), page, tags)
+            picture = interpret(_bands(page, metadata), page, tags)
         try:
             notes += frame_warnings(len(tiff.pages))
         except Exception:  # tifffile has errors of many kinds for a broken chain of pages.
             notes.append("only the first page was used; a later one is damaged")
 
-    if not raster.metadata.icc_profile and page.photometric not in CONVERTED:
-        profile = spaces.from_tags(tags, 1 if raster.channels < 3 else 3)
-        raster = replace(raster, metadata=replace(raster.metadata, icc_profile=profile))
+    if not picture.metadata.icc_profile and page.photometric not in CONVERTED:
+        profile = spaces.from_tags(tags, 1 if picture.channels < 3 else 3)
+        picture = replace(picture, metadata=replace(picture.metadata, icc_profile=profile))
     orientation = exif.orientation(tags) or xmp.orientation(metadata.xmp)
-    return settle(raster, orientation, turned=turned, named=True).noting(*notes)
+    return settle(picture, orientation, turned=turned, named=True).with_warnings(*notes)
 
 
 @contextmanager
@@ -109,7 +109,7 @@ def _needs_pillow(page: Any) -> bool:
     return plain and page.photometric == Photometric.YCBCR and is_coded
 
 
-def _bands(page: Any, metadata: Metadata) -> Raster:
+def _bands(page: Any, metadata: Metadata) -> Picture:
     """Return the samples as stored. Only an extra sample that says so is alpha."""
     planes = page.asarray(squeeze=False)[:, 0]  # Of separate samples, rows, columns and samples.
     values = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
@@ -125,9 +125,9 @@ def _bands(page: Any, metadata: Metadata) -> Raster:
     for band, role in enumerate(page.extrasamples, first_extra):
         if role in (_PREMULTIPLIED, _STRAIGHT) and band > 0:
             others = values[..., :-1] if band == values.shape[2] - 1 else np.delete(values, band, 2)
-            raster = Raster(others, values[..., band], metadata, white=white)
-            return unpremultiply(raster) if role == _PREMULTIPLIED else raster
-    return Raster(values, None, metadata, white=white)
+            picture = Picture(others, values[..., band], metadata, white=white)
+            return unpremultiply(picture) if role == _PREMULTIPLIED else picture
+    return Picture(values, None, metadata, white=white)
 
 
 def _metadata(tags: Block) -> tuple[Metadata, list[str]]:
