@@ -9,10 +9,17 @@ import numpy as np
 from numba.core import event
 from numpy.typing import DTypeLike
 
-from patchsample.runtime.cache import KernelCache
+from patchsample.runtime.cache import attach_cache
 from patchsample.runtime.sources import source_digest
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS = {
+    # A division by zero gives infinity or NaN, which spares a test before each division.
+    "error_model": "numpy",
+    # No C code calls these functions, and a wrapper for it takes time to compile.
+    "no_cfunc_wrapper": True,
+    # Without numba's runtime, nothing can be allocated and no references are counted.
+    "_nrt": False,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -21,8 +28,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     A kernel cannot allocate: its caller passes it any scratch arrays.
     """
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(Exception):  # With no source to read or no folder to write, it has no cache.
-        compiled._cache = KernelCache(function)
+    attach_cache(compiled)
     return compiled
 
 
@@ -37,7 +43,7 @@ def read_only(array: np.ndarray, dtype: DTypeLike | None = None) -> np.ndarray:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Like `subroutine`, but the function is always copied into its caller."""
+    """Compile a function as `subroutine` does, and always copy it into its caller."""
     return _internal(function, forceinline=True)
 
 
@@ -50,8 +56,9 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 
 def _internal(function: Callable[..., Any], **options: bool) -> Any:
+    # Read the sources now, as they may change on disk before a kernel that calls this is loaded.
     with suppress(OSError):
-        source_digest(function.__module__)  # Now, as the file may change before a caller loads.
+        source_digest(function.__module__)
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
 
 
@@ -62,8 +69,10 @@ def on_first_compilation(action: Callable[[], None]) -> Iterator[None]:
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            while pending:
-                pending.pop()()
+            # numba compiles under a lock, so only one thread is ever here.
+            if pending:
+                first_action = pending.pop()
+                first_action()
 
         def on_end(self, _: Any) -> None:
             pass

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import patchsample
+from patchsample.runtime.compiling import kernel
 
 MODULES = {
     "__init__": "",
@@ -49,13 +50,16 @@ def toy(tmp_path):
     return tmp_path / "toy"
 
 
-def run(toy, first=""):
+def run(toy, first="", warns=False):
     """Return the kernel's value, whether it was cached, and whether the compiler loaded."""
     environment = os.environ | {"PYTHONPATH": str(Path(patchsample.__file__).parent.parent)}
     environment.pop("NUMBA_CACHE_DIR", None)
-    command = [sys.executable, "-B", "-c", first + REPORT]
+    command = [sys.executable, "-B", "-W", "always::ImportWarning", "-c", first + REPORT]
     done = subprocess.run(command, cwd=toy.parent, env=environment, capture_output=True, text=True)
-    assert done.stderr == ""
+    if warns:
+        assert "the kernel cache failed for twice" in done.stderr
+    else:
+        assert done.stderr == ""
     return tuple(json.loads(done.stdout))
 
 
@@ -101,16 +105,35 @@ def test_code_that_links_to_numbas_runtime_gets_it(toy):
     assert [run(toy) for _ in range(2)] == [(22, False, True), (22, True, True)]
 
 
+CACHING = "from numba.core import caching; "
+FULL_DISK = """
+import pathlib
+def refuse(path, data):
+    raise OSError("no space left")
+pathlib.Path.write_bytes = refuse
+open('toy/inner.py', 'a').write('#')
+"""
+
+
 @pytest.mark.parametrize(
     "fault",
-    [
-        "from numba.core import caching; del caching.CompileResultCacheImpl",
-        "from numba.core import caching; del caching.CompileResultCacheImpl.rebuild",
-        "from numba.core import caching; caching.CompileResultCacheImpl._locator_classes = []",
-        "import pathlib; del pathlib.Path.write_bytes; open('toy/inner.py', 'a').write('#')",
-    ],
-    ids=["another numba", "cannot load", "no folder", "cannot write"],
+    [CACHING + "caching.CompileResultCacheImpl._locator_classes = []", FULL_DISK],
+    ids=["no folder", "cannot write"],
 )
-def test_a_kernel_runs_when_its_cache_cannot(toy, fault):
+def test_a_kernel_runs_in_silence_when_the_disk_fails_its_cache(toy, fault):
     run(toy)
     assert run(toy, fault)[:2] == (22, False)
+
+
+@pytest.mark.parametrize("name", ["", ".rebuild", ".reduce"], ids=["create", "load", "save"])
+def test_a_kernel_runs_with_a_warning_when_numba_fails_its_cache(toy, name):
+    if name == ".rebuild":
+        run(toy)
+    fault = f"{CACHING}caching.CompileResultCacheImpl{name} = None"
+    assert run(toy, fault, warns=True)[:2] == (22, False)
+
+
+def test_that_warning_fails_any_test(monkeypatch):
+    monkeypatch.delattr("numba.core.caching.CompileResultCacheImpl")
+    with pytest.raises(ImportWarning, match="the kernel cache failed"):
+        kernel(lambda: 0)
