@@ -17,7 +17,7 @@ from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.runtime.compiling import kernel, subroutine
 from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.progress import Progress
-from patchsample.runtime.simd import load, prefetch, splat, squared_gaps, total
+from patchsample.runtime.simd import load, prefetch, splat, squared_differences, total
 
 MAX_DIMENSIONS = 2**31 // 255**2  # Squared distances are summed in int32.
 _CHUNK = 64
@@ -82,11 +82,11 @@ def _offer(
     near = np.uint64(0)
     for candidate in range(count):  # No branch on a distance, so that the loads overlap.
         j, soon = queue[0, candidate], queue[0, candidate + 12 if candidate + 12 < count else 0]
-        gaps = splat(0, squared_gaps(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
+        gaps = splat(0, squared_differences(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
         for at in range(0, size, _CHUNK):
             prefetch(points, soon * size + at)
             mine = load(points, i * size + at, _CHUNK)
-            gaps += squared_gaps(mine, load(points, j * size + at, _CHUNK))
+            gaps += squared_differences(mine, load(points, j * size + at, _CHUNK))
         queue[0, near], queue[1, near] = j, total(gaps)
         near += np.uint64(total(gaps) < distances[i, last])
 

@@ -10,14 +10,31 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 _PROCESS = Path("/proc/self")
-# The files of a limit and of the use, and the prefix in memory.stat: version 2, then version 1.
-_MEMORY_FILES = (
-    ("memory.max", "memory.current", ""),
-    ("memory.high", "memory.current", ""),
-    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
-)
+
+
+class _MemoryFiles(NamedTuple):
+    """Where a control group states one limit on memory, and how much of it is in use."""
+
+    limit: str
+    usage: str
+    statistics_prefix: str  # What the keys in memory.stat begin with.
+
+
+_MEMORY_FILES = [
+    # Version 2 of control groups has a hard limit and a soft one.
+    _MemoryFiles(limit="memory.max", usage="memory.current", statistics_prefix=""),
+    _MemoryFiles(limit="memory.high", usage="memory.current", statistics_prefix=""),
+    # Version 1 has a single limit.
+    _MemoryFiles(
+        limit="memory.limit_in_bytes", usage="memory.usage_in_bytes", statistics_prefix="total_"
+    ),
+]
+
+# Version 2 states the quota of CPU time and its period in one file, and version 1 in two.
+_QUOTA_FILES = [["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]]
 
 
 def available_cores() -> int:
@@ -32,29 +49,36 @@ def available_memory() -> int:
 
     free = [psutil.virtual_memory().available]
     for group in _groups("memory"):
-        for limit, usage, prefix in _MEMORY_FILES:
-            with suppress(OSError, ValueError):  # No such file, or "max".
-                free.append(int((group / limit).read_text()) - _held(group, usage, prefix))
+        for files in _MEMORY_FILES:
+            # Without a limit, the file is missing or says "max".
+            with suppress(OSError, ValueError):
+                limit = int((group / files.limit).read_text())
+                free.append(limit - _memory_in_use(group, files))
     return max(0, min(free))
 
 
-def _held(group: Path, usage: str, prefix: str) -> int:
+def _memory_in_use(group: Path, files: _MemoryFiles) -> int:
     """Return the bytes that a group uses, less the cached files that it would give up."""
     try:
-        figures = dict(line.split() for line in _lines(group / "memory.stat"))
-        cached = sum(int(figures[f"{prefix}{state}_file"]) for state in ("active", "inactive"))
-        return max(0, int((group / usage).read_text()) - cached)
+        statistics = dict(line.split() for line in _lines(group / "memory.stat"))
+        active = int(statistics[f"{files.statistics_prefix}active_file"])
+        inactive = int(statistics[f"{files.statistics_prefix}inactive_file"])
+        usage = int((group / files.usage).read_text())
     except (OSError, ValueError, KeyError):
         return 0
+    return max(0, usage - active - inactive)
 
 
 @cache
 def _core_quotas() -> list[int]:
+    """Return the number of cores that each quota above this process can keep busy."""
     quotas = []
     for group in _groups("cpu"):
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            with suppress(OSError, ValueError):  # No such file, or "max".
-                quota, period = map(int, " ".join((group / n).read_text() for n in names).split())
+        for names in _QUOTA_FILES:
+            # Without a quota, the file is missing or says "max" or −1.
+            with suppress(OSError, ValueError):
+                text = " ".join((group / name).read_text() for name in names)
+                quota, period = map(int, text.split())
                 if quota > 0 and period > 0:
                     quotas.append(math.ceil(quota / period))
     return quotas
@@ -62,22 +86,43 @@ def _core_quotas() -> list[int]:
 
 def _groups(controller: str) -> Iterator[Path]:
     """Yield the folders of this process's control group and of those above it."""
-    own = {}
-    for line in _lines(_PROCESS / "cgroup"):
-        controllers, _, path = line.partition(":")[2].partition(":")
-        if not controllers or controller in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    own_groups = _own_groups(controller)
     for line in _lines(_PROCESS / "mountinfo"):
-        with suppress(ValueError, KeyError):
-            mount, filesystem = line.split(" - ")
-            (root, folder), (kind, *_, options) = mount.split()[3:5], filesystem.split()
-            if kind == "cgroup2" or (kind == "cgroup" and controller in options.split(",")):
-                # A container may see only its own part of the tree.
-                below = own[kind].relative_to(root) if own[kind].is_relative_to(root) else Path()
-                yield from (Path(folder, path) for path in (below, *below.parents))
+        # A line reads "id parent device root folder … - filesystem source options".
+        try:
+            mount, description = line.split(" - ")
+            root, folder = mount.split()[3:5]
+            filesystem, *_, options = description.split()
+        except ValueError:
+            continue
+        if filesystem not in own_groups:
+            continue
+        if filesystem == "cgroup" and controller not in options.split(","):
+            continue
+
+        # A container may see only its own part of the tree.
+        group = own_groups[filesystem]
+        below_root = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+        for path in (below_root, *below_root.parents):
+            yield Path(folder, path)
+
+
+def _own_groups(controller: str) -> dict[str, PurePosixPath]:
+    """Return this process's group in the filesystem of version 1, of version 2, or of both."""
+    groups = {}
+    for line in _lines(_PROCESS / "cgroup"):
+        # A line reads "number:controllers:path". Version 2 names no controllers.
+        after_number = line.partition(":")[2]
+        controllers, _, path = after_number.partition(":")
+        if not controllers:
+            groups["cgroup2"] = PurePosixPath(path)
+        elif controller in controllers.split(","):
+            groups["cgroup"] = PurePosixPath(path)
+    return groups
 
 
 def _lines(path: Path) -> list[str]:
+    """Return the lines of a file, or none if it cannot be read."""
     try:
         return os.fsdecode(path.read_bytes()).splitlines()
     except OSError:

@@ -8,7 +8,7 @@ times longer to compile and is not safe to call from two threads.
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from threading import Lock, Semaphore
@@ -51,41 +51,62 @@ def thread_map(
     the items in hand, and with them the memory.
     """
     tasks = list(enumerate(items))
-    queue = iter(tasks)
     results: list[Any] = [None] * len(tasks)
+    # All threads take from this one iterator, which hands out each task once.
+    queue = iter(tasks)
 
     def work() -> None:
         try:
             for index, item in queue:
                 results[index] = function(item)
         finally:
-            for _ in queue:  # After an error or Ctrl-C, leave nothing for the other threads.
+            # After an error or Ctrl-C, leave nothing for the other threads.
+            for _ in queue:
                 pass
 
     threads = thread_count()
-    helpers = []
-    for _ in range(min(threads, len(tasks), at_once or threads) - 1):
-        pool, idle = _pool(os.getpid(), threads - 1)
-        if idle.acquire(blocking=False):  # Work left in the pool's queue would hold on to its data.
-            helpers.append(pool.submit(work))
-            helpers[-1].add_done_callback(lambda _, idle=idle: idle.release())  # type: ignore[misc]
+    wanted = min(threads, len(tasks), at_once or threads) - 1
+    helpers = _start_helpers(work, wanted, pool_size=threads - 1)
     work()
     for helper in helpers:
+        # A helper that has not begun yet would find nothing to do.
         if not helper.cancel():
             helper.result()
     return results
 
 
+def _start_helpers(work: Callable[[], None], wanted: int, pool_size: int) -> list[Future[None]]:
+    """Start `work` on up to `wanted` threads that are idle."""
+    if wanted <= 0:
+        return []
+    pool, idle = _pool(os.getpid(), pool_size)
+    helpers = []
+    for _ in range(wanted):
+        # Work that waited in the pool's queue for a busy thread would hold on to its data.
+        if not idle.acquire(blocking=False):
+            break
+        helper = pool.submit(work)
+        helper.add_done_callback(lambda _: idle.release())
+        helpers.append(helper)
+    return helpers
+
+
 def over_rows(
-    function: Callable[..., Value], n_rows: int, *arguments: Any, rows: int = ROWS_PER_TASK
+    function: Callable[..., Value],
+    n_rows: int,
+    /,
+    *arguments: Any,
+    rows: int = ROWS_PER_TASK,
+    **named: Any,
 ) -> list[Value]:
-    """Call `function(start, stop, *arguments)` on consecutive ranges that cover `n_rows`."""
+    """Call `function(start, stop, *arguments, **named)` on ranges of `rows` that cover `n_rows`."""
+
+    def run(start: int) -> Value:
+        return function(start, min(start + rows, n_rows), *arguments, **named)
+
     if n_rows <= rows:
-        return [function(0, n_rows, *arguments)]
-    return thread_map(
-        lambda start: function(start, min(start + rows, n_rows), *arguments),
-        range(0, n_rows, rows),
-    )
+        return [run(0)]
+    return thread_map(run, range(0, n_rows, rows))
 
 
 class _BlasHold:

@@ -4,9 +4,14 @@ numba keeps no array in registers, so a sum over a row of the Laplacian would go
 at every edge. A `Lanes` value is an LLVM vector: it supports `+`, `-`, `*` and `/`, and becomes
 whichever SIMD instructions the machine has. Offsets count elements of a C-contiguous array, and
 nothing here checks them.
+
+numba calls each `intrinsic` below with the *types* of its arguments. The intrinsic returns the
+signature of the operation, and a function `build` that writes its instructions. If the types do
+not fit, it returns None.
 """
 
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -15,35 +20,56 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 Vector = Any  # What a `Lanes` value is to a type checker.
 
+_INT8 = ir.IntType(8)
+_INT16 = ir.IntType(16)
+_INT32 = ir.IntType(32)
+
+# These are the options of llvm.prefetch.
+_FOR_READING = 0
+_INTO_EVERY_CACHE = 3
+_AS_DATA = 1
+
+# This is the layout of a float32.
+_MANTISSA_BITS = 23
+_EXPONENT_BIAS = 127
+
 
 class Lanes(types.Type):
     """The numba type of `count` numbers held in vector registers."""
 
     def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(name=f"Lanes({dtype}, {count})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba that a `Lanes` value is an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any, vector: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+def _pointer(
+    context: Any, builder: Any, array_type: Any, array: Any, offset: Any, pointee: Any
+) -> Any:
+    """Return the address of `array.flat[offset]`, as a pointer to the LLVM type `pointee`."""
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), pointee.as_pointer())
 
 
-def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+def _pick(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
+    """Return a vector that holds the given lanes of `vector`."""
+    mask = ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes))
     return builder.shuffle_vector(vector, vector, mask)
 
 
-def _repeat(builder: Any, value: Any, vector: Any) -> Any:
-    first = builder.insert_element(ir.Constant(vector, None), value, ir.IntType(32)(0))
-    return _pick(builder, first, [0] * vector.count)
+def _repeat(builder: Any, number: Any, vector_type: Any) -> Any:
+    """Return a vector with `number` in every lane."""
+    in_first_lane = builder.insert_element(ir.Constant(vector_type, None), number, _INT32(0))
+    return _pick(builder, in_first_lane, [0] * vector_type.count)
 
 
 @intrinsic(prefer_literal=True)
@@ -54,10 +80,9 @@ def load(typing: Any, array: Any, offset: Any, count: Any) -> Any:
     lanes = Lanes(array.dtype, count.literal_value)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = context.get_value_type(lanes)
-        return builder.load(
-            _pointer(context, builder, array, values[0], values[1], vector), align=1
-        )
+        source, start, _ = values
+        address = _pointer(context, builder, array, source, start, context.get_value_type(lanes))
+        return builder.load(address, align=1)
 
     return lanes(array, types.intp, count), build
 
@@ -69,8 +94,9 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
         return None
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        target = _pointer(context, builder, array, values[0], values[1], values[2].type)
-        builder.store(values[2], target, align=1)
+        target, start, vector = values
+        address = _pointer(context, builder, array, target, start, vector.type)
+        builder.store(vector, address, align=1)
 
     return types.void(array, types.intp, value), build
 
@@ -80,13 +106,12 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Start bringing `array.flat[offset]` into the cache."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        target, number = (
-            _pointer(context, builder, array, values[0], values[1], ir.IntType(8)),
-            ir.IntType(32),
-        )
-        kind = ir.FunctionType(ir.VoidType(), [target.type, number, number, number])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [target.type], kind)
-        builder.call(hint, [target, number(0), number(3), number(1)])  # To read, keep, as data.
+        source, start = values
+        address = _pointer(context, builder, array, source, start, _INT8)
+        function_type = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], function_type)
+        options = [_INT32(_FOR_READING), _INT32(_INTO_EVERY_CACHE), _INT32(_AS_DATA)]
+        builder.call(function, [address, *options])
 
     return types.void(array, types.intp), build
 
@@ -96,7 +121,8 @@ def splat(typing: Any, value: Any, like: Any) -> Any:
     """Return a vector of the same type as `like`, with `value` in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _repeat(builder, values[0], values[1].type)
+        number, model = values
+        return _repeat(builder, number, model.type)
 
     return like(like.dtype, like), build
 
@@ -120,27 +146,32 @@ def total(typing: Any, value: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         add = builder.fadd if isinstance(value.dtype, types.Float) else builder.add
-        vector, half = values[0], value.count // 2
+        # Add the upper half of the lanes to the lower half, until one lane is left.
+        vector = values[0]
+        half = value.count // 2
         while half:
-            low = _pick(builder, vector, list(range(half)))
-            vector = add(low, _pick(builder, vector, list(range(half, 2 * half))))
+            lower = _pick(builder, vector, range(half))
+            upper = _pick(builder, vector, range(half, 2 * half))
+            vector = add(lower, upper)
             half //= 2
-        return builder.extract_element(vector, ir.IntType(32)(0))
+        return builder.extract_element(vector, _INT32(0))
 
     return value.dtype(value), build
 
 
 @intrinsic
-def squared_gaps(typing: Any, left: Any, right: Any) -> Any:
+def squared_differences(typing: Any, left: Any, right: Any) -> Any:
     """Return (left − right)² for two vectors of bytes, as int32, with neighbouring lanes added."""
     lanes = Lanes(types.int32, left.count // 2)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        shorts = ir.VectorType(ir.IntType(16), left.count)
-        gaps = builder.sub(builder.zext(values[0], shorts), builder.zext(values[1], shorts))
-        gaps = builder.sext(gaps, ir.VectorType(ir.IntType(32), left.count))
-        squares = builder.mul(gaps, gaps)
-        even, odd = (_pick(builder, squares, list(range(i, left.count, 2))) for i in (0, 1))
+        # LLVM turns exactly this pattern into the instruction that multiplies and adds pairs.
+        shorts = ir.VectorType(_INT16, left.count)
+        differences = builder.sub(builder.zext(values[0], shorts), builder.zext(values[1], shorts))
+        differences = builder.sext(differences, ir.VectorType(_INT32, left.count))
+        squares = builder.mul(differences, differences)
+        even = _pick(builder, squares, range(0, left.count, 2))
+        odd = _pick(builder, squares, range(1, left.count, 2))
         return builder.add(even, odd)
 
     return lanes(left, right), build
@@ -151,19 +182,21 @@ def keep_above(typing: Any, value: Any, test: Any, limit: Any) -> Any:
     """Return `value` in the lanes where `test > limit`, and 0 in the others."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        above = builder.fcmp_ordered(">", values[1], values[2])
-        return builder.select(above, values[0], ir.Constant(values[0].type, None))
+        vector, tested, limits = values
+        zeros = ir.Constant(vector.type, None)
+        return builder.select(builder.fcmp_ordered(">", tested, limits), vector, zeros)
 
     return value(value, value, value), build
 
 
 def _lane_by_lane(instruction: str, value: Any) -> Any:
+    """Return the intrinsic that applies one of LLVM's functions to each lane."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
+        vector_type = values[0].type
         name = f"llvm.{instruction}.v{value.count}f{value.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), name
-        )
+        function_type = ir.FunctionType(vector_type, [vector_type])
+        function = cgutils.get_or_insert_function(builder.module, function_type, name)
         return builder.call(function, values)
 
     return value(value), build
@@ -186,8 +219,9 @@ def at_most(typing: Any, value: Any, limit: Any) -> Any:
     """Return a vector of floats with the number `limit` in the lanes that exceed it."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        limits = _repeat(builder, values[1], values[0].type)
-        return builder.select(builder.fcmp_ordered("<", values[0], limits), values[0], limits)
+        vector, number = values
+        limits = _repeat(builder, number, vector.type)
+        return builder.select(builder.fcmp_ordered("<", vector, limits), vector, limits)
 
     return value(value, value.dtype), build
 
@@ -197,10 +231,12 @@ def rough_log2(typing: Any, value: Any) -> Any:
     """Return log₂ of positive float32 lanes: exact at powers of two, and linear between them."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Read as a whole number, the bits of a float are its exponent followed by its mantissa.
         floats = values[0].type
-        bits = builder.bitcast(values[0], ir.VectorType(ir.IntType(32), value.count))
-        above_one = builder.sub(bits, ir.Constant(bits.type, [127 << 23] * value.count))
-        scale = ir.Constant(floats, [2.0**-23] * value.count)
+        bits = builder.bitcast(values[0], ir.VectorType(_INT32, value.count))
+        bits_of_one = ir.Constant(bits.type, [_EXPONENT_BIAS << _MANTISSA_BITS] * value.count)
+        above_one = builder.sub(bits, bits_of_one)
+        scale = ir.Constant(floats, [2.0**-_MANTISSA_BITS] * value.count)
         return builder.fmul(builder.sitofp(above_one, floats), scale)
 
     return value(value), build
@@ -220,10 +256,13 @@ def _define(symbol: Any, instruction: str) -> None:
     @lower_builtin(symbol, Lanes, Lanes)
     @lower_builtin(symbol, types.Number, Lanes)
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (left_type, lanes), (left, right) = signature.args, values
+        left_type, lanes = signature.args
+        left, right = values
         if left_type != lanes:
-            left = _repeat(builder, context.cast(builder, left, left_type, lanes.dtype), right.type)
+            number = context.cast(builder, left, left_type, lanes.dtype)
+            left = _repeat(builder, number, right.type)
         if isinstance(lanes.dtype, types.Float):
+            # "contract" lets a product and a sum become one fused instruction.
             return getattr(builder, "f" + instruction)(left, right, flags=("contract",))
         return getattr(builder, instruction)(left, right)
 

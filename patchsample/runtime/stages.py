@@ -12,35 +12,49 @@ from tqdm import tqdm
 
 from patchsample.runtime.progress import Progress
 
-_BAR = "{desc:<14}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
+_BAR_FORMAT = "{desc:<14}{percentage:3.0f}%|{bar:24}| {elapsed}<{remaining}"
+_SECONDS_BETWEEN_REDRAWS = 0.1
+_SECONDS_BETWEEN_LOG_WRITES = 10
 
 
 class Stages:
-    """`with stages("graph") as progress:` adds the time taken to `seconds["graph"]`."""
+    """The clock of a run, which can also show its progress.
+
+    `with stages("graph") as progress:` adds the time taken to `stages.seconds["graph"]`. With
+    `show`, each stage has a bar. With `show` or `announce`, a first run says that it is compiling.
+    """
 
     def __init__(self, show: bool = False, *, announce: bool = False) -> None:
-        self.show, self.announce = show, show or announce
+        self.show = show
+        self.announce = show or announce
         self.seconds: dict[str, float] = {}
 
     @contextmanager
     def __call__(self, name: str, *, quietly: bool = False) -> Iterator[Progress]:
-        """Run a stage. One that is always short runs `quietly`, without a bar."""
-        start, show = time.perf_counter(), self.show and not quietly
+        """Run a stage. A stage that is always short runs `quietly`, without a bar."""
+        start = time.perf_counter()
+        show = self.show and not quietly
         with ExitStack() as stack:
-            bar = stack.enter_context(progress_bar(show, desc=name, total=100, bar_format=_BAR))
+            bar = progress_bar(show, desc=name, total=100, bar_format=_BAR_FORMAT)
+            stack.enter_context(bar)
             if self.announce:
+                # This imports numba, which a run that shows nothing may never need.
                 from patchsample.runtime.compiling import on_first_compilation
 
-                stack.enter_context(on_first_compilation(_announce))
+                stack.enter_context(on_first_compilation(_announce_compilation))
 
             def advance(share: float) -> None:
-                if show:
-                    with bar.get_lock():
-                        bar.update(max(0, min(100, int(100 * share)) - bar.n))
+                if not show:
+                    return
+                percent = min(100, int(100 * share))
+                # Threads may report out of order, but the bar never moves back.
+                with bar.get_lock():
+                    bar.update(max(0, percent - bar.n))
 
             yield advance
             advance(1)
-        self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - start
+        elapsed = time.perf_counter() - start
+        self.seconds[name] = self.seconds.get(name, 0) + elapsed
 
 
 def say(text: str) -> None:
@@ -50,12 +64,12 @@ def say(text: str) -> None:
 
 def progress_bar(show: bool, **options: Any) -> tqdm:
     """Return a bar on standard error. Into a log it writes seldom."""
-    interval = 0.1 if sys.stderr.isatty() else 10
+    interval = _SECONDS_BETWEEN_REDRAWS if sys.stderr.isatty() else _SECONDS_BETWEEN_LOG_WRITES
     return _Bar(disable=not show, mininterval=interval, miniters=0, **options)
 
 
 class _Bar(tqdm):
-    """Without tqdm's monitor thread and process lock, which a killed run would leak."""
+    """A bar without tqdm's monitor thread and process lock, which a killed run would leak."""
 
     monitor_interval = 0
 
@@ -64,5 +78,6 @@ _Bar.set_lock(RLock())
 
 
 @cache
-def _announce() -> None:
+def _announce_compilation() -> None:
+    """Explain the wait, once in each process."""
     say("First run: compiling for this machine. Later runs skip this wait.")
