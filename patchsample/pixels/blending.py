@@ -12,8 +12,8 @@ crops of photos, sharp and blurred, under scattered masks, rows and strokes.
 
 import numpy as np
 
+from patchsample.pixels.kernels.stencils import grid_laplacian
 from patchsample.pixels.region import Region
-from patchsample.pixels.stencils import grid_laplacian
 from patchsample.pixels.tiles import LANES
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.simd import at_most, load, root, splat, store

@@ -6,10 +6,10 @@ product, so what a pixel becomes depends on its surroundings alone, wherever its
 
 import numpy as np
 
-from patchsample.pixels import relaxation
 from patchsample.pixels.graph import PixelGraph
+from patchsample.pixels.kernels import relaxation
+from patchsample.pixels.kernels.stencils import add_up, divide
 from patchsample.pixels.region import REACH, Region
-from patchsample.pixels.stencils import add_up, divide
 from patchsample.pixels.tiles import LANES
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.simd import load, store

@@ -18,11 +18,11 @@ import numpy as np
 from patchsample.pixels.blending import blend
 from patchsample.pixels.decoders import Decoder
 from patchsample.pixels.graph import RADIUS, GraphEstimator, guided_graph
+from patchsample.pixels.kernels.transfers import enlarge
 from patchsample.pixels.levels import Level, pyramid
 from patchsample.pixels.region import Region
 from patchsample.pixels.tiles import Tile, corner, over_tiles, tiles_of
-from patchsample.pixels.transfers import enlarge
-from patchsample.pixels.validation import trust_in_graph
+from patchsample.pixels.trust import trust_in_graph
 from patchsample.runtime.progress import Progress, silent
 
 

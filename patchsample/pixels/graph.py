@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from patchsample.pixels.kernels.stencils import add_up, disc, divide, squared_gaps
 from patchsample.pixels.region import Region
-from patchsample.pixels.stencils import add_up, disc, divide, squared_gaps
 from patchsample.pixels.tiles import LANES, Tile
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.simd import load, root, store

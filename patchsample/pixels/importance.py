@@ -16,9 +16,9 @@ from patchsample.core.neighbors import WEIGHT_FLOOR
 from patchsample.numerics.kernels import WIDTH
 from patchsample.numerics.operator import Operator, new_block
 from patchsample.pixels.graph import PixelGraph, patch_distances
+from patchsample.pixels.kernels.stencils import disc
 from patchsample.pixels.levels import Level
 from patchsample.pixels.region import Region
-from patchsample.pixels.stencils import disc
 from patchsample.pixels.tiles import Tile, corner, over_tiles, tiles_of
 from patchsample.runtime.progress import Progress, parts, silent
 

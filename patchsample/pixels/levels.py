@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchsample.pixels import transfers
+from patchsample.pixels.kernels import transfers
 from patchsample.pixels.tiles import Tile, corner
 from patchsample.runtime.compiling import read_only
 from patchsample.runtime.parallel import over_rows

@@ -13,8 +13,8 @@ import numpy as np
 from patchsample.pixels.drawing import draw_uniformly
 from patchsample.pixels.filling import FULL, Effort, fill_values
 from patchsample.pixels.graph import RADIUS
+from patchsample.pixels.kernels.stencils import grid_laplacian
 from patchsample.pixels.region import Region
-from patchsample.pixels.stencils import grid_laplacian
 from patchsample.pixels.tiles import LANES, Tile, corner, over_tiles, tiles_of
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.progress import Progress, parts, silent

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from patchsample.pixels.stencils import convolve, gaussian
+from patchsample.pixels.kernels.stencils import convolve, gaussian
 from patchsample.pixels.tiles import MARGIN, Tile
 
 REACH = 2  # No edge goes further down or across.

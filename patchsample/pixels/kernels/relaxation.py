@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from patchsample.pixels.stencils import grid_laplacian, weighted_sum, weighted_sums
+from patchsample.pixels.kernels.stencils import grid_laplacian, weighted_sum, weighted_sums
 from patchsample.pixels.tiles import LANES
 from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.simd import Vector, load, store
