@@ -1,10 +1,12 @@
-"""Draw pixels at random. Each function returns which are kept."""
+"""Draw pixels at random. Each draw returns a mask of the pixels that are kept."""
 
 import numpy as np
 
 from patchsample.core.sampling import sample
+from patchsample.pixels.tiles import ceil_div
 
-_BLOCK_LEVELS = 5  # Blocks of 32×32.
+# The Hilbert curve runs through square blocks of this side, which is a power of two.
+_BLOCK_SIDE = 32
 
 
 def draw_uniformly(shape: tuple[int, int], m: int, rng: np.random.Generator) -> np.ndarray:
@@ -16,8 +18,9 @@ def draw_uniformly(shape: tuple[int, int], m: int, rng: np.random.Generator) -> 
 
 def draw_evenly(p: np.ndarray, m: int, rng: np.random.Generator) -> np.ndarray:
     """Keep m pixels from the distribution p, so that every neighbourhood gets its share."""
+    draw = sample(p.ravel(), m, replace=False, order=curve(*p.shape), rng=rng)
     kept = np.zeros(p.shape, bool)
-    kept.flat[sample(p.ravel(), m, replace=False, order=curve(*p.shape), rng=rng).nodes] = True
+    kept.flat[draw.nodes] = True
     return kept
 
 
@@ -29,14 +32,27 @@ def curve(height: int, width: int) -> np.ndarray:
     >>> curve(2, 4).tolist()
     [0, 4, 5, 1, 2, 3, 7, 6]
     """
-    y = x = np.zeros(1, np.int32)
-    for level in range(_BLOCK_LEVELS):
-        side = 2**level
-        y, x = np.r_[x, y + side, y + side, side - 1 - x], np.r_[y, x, x + side, 2 * side - 1 - y]
-    side, bands = 2**_BLOCK_LEVELS, []
-    rows, columns = np.tile(y, -(-width // side)), (np.arange(0, width, side)[:, None] + x).ravel()
-    for top in range(0, height, side):
-        bands.append(
-            ((top + rows) * np.int64(width) + columns)[(top + rows < height) & (columns < width)]
-        )
-    return np.concatenate(bands)
+    # Repeat the curve of one block along a strip that is as wide as the picture.
+    y, x = _hilbert_curve(_BLOCK_SIDE)
+    rows = np.tile(y, ceil_div(width, _BLOCK_SIDE))
+    columns = (np.arange(0, width, _BLOCK_SIDE)[:, None] + x).ravel()
+
+    # Move that strip down the picture, and drop what falls outside.
+    strips = []
+    for top in range(0, height, _BLOCK_SIDE):
+        numbers = (top + rows) * np.int64(width) + columns
+        inside = (top + rows < height) & (columns < width)
+        strips.append(numbers[inside])
+    return np.concatenate(strips)
+
+
+def _hilbert_curve(side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows and the columns along a Hilbert curve through a square."""
+    if side == 1:
+        return np.zeros(1, np.int32), np.zeros(1, np.int32)
+    # Join four curves of half the side. The first and the last are mirrored in a diagonal.
+    half = side // 2
+    y, x = _hilbert_curve(half)
+    rows = np.concatenate([x, y + half, y + half, half - 1 - x])
+    columns = np.concatenate([y, x, x + half, side - 1 - y])
+    return rows, columns

@@ -17,13 +17,26 @@ import numpy as np
 
 from patchsample.pixels.blending import blend
 from patchsample.pixels.decoders import Decoder
-from patchsample.pixels.graph import RADIUS, GraphEstimator, guided_graph
+from patchsample.pixels.graph import RADIUS, SHORT_RADIUS, GraphEstimator, guided_graph
 from patchsample.pixels.kernels.transfers import enlarge
-from patchsample.pixels.levels import Level, pyramid
+from patchsample.pixels.levels import PyramidLevel, pyramid
 from patchsample.pixels.region import Region
 from patchsample.pixels.tiles import Tile, corner, over_tiles, tiles_of
 from patchsample.pixels.trust import trust_in_graph
 from patchsample.runtime.progress import Progress, silent
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One estimate of the graph, and the decoder's steps on it.
+
+    Pixels within `radius` are joined, and their patches are compared under a Gaussian whose σ is
+    `window`. Early fills are vague, so they are compared in wide windows.
+    """
+
+    radius: float
+    window: float
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -32,24 +45,37 @@ class Effort:
 
     Attributes
     ----------
-    passes : for each estimate of the graph, its radius, the window of its patches, and the
-        decoder's steps on it. Early fills are vague, so they are compared in wide windows.
-    bending : the biharmonic steps at full size: always, and further if all gaps are wide.
-    halo : how far a tile looks beyond its core, or three times that if all gaps are wide.
+    passes : the estimates of the graph, in order
+    biharmonic_steps : the steps of the biharmonic fill at full size
+    steps_for_wide_holes : the steps that are added to those if all holes are wide
+    halo : how far a tile looks beyond its core. If all holes are wide, it looks three times as far.
     """
 
-    passes: tuple[tuple[float, float, int], ...]
-    bending: tuple[int, int]
+    passes: tuple[Pass, ...]
+    biharmonic_steps: int
+    steps_for_wide_holes: int
     halo: int
 
 
 FULL = Effort(
-    ((1.5, 5.0, 12), (1.5, 4.0, 12), (RADIUS, 3.4, 10), (RADIUS, 2.8, 10), (RADIUS, 2.3, 10)),
-    (40, 100),
-    24,
+    passes=(
+        Pass(radius=SHORT_RADIUS, window=5.0, steps=12),
+        Pass(radius=SHORT_RADIUS, window=4.0, steps=12),
+        Pass(radius=RADIUS, window=3.4, steps=10),
+        Pass(radius=RADIUS, window=2.8, steps=10),
+        Pass(radius=RADIUS, window=2.3, steps=10),
+    ),
+    biharmonic_steps=40,
+    steps_for_wide_holes=100,
+    halo=24,
 )
+# The biharmonic steps at half size. Coarser levels are cheap, and get twice as many.
 _COARSE_STEPS = 24
-_GUIDED_STEPS, _GUIDED_HALO = 24, 32
+# Steps are cheap if at most this share is missing, so wide holes then count several times over.
+_FEW_MISSING = 0.25
+_WEIGHT_IF_FEW_MISSING = 3
+_GUIDED_STEPS = 24
+_GUIDED_HALO = 32
 
 
 def fill_values(
@@ -63,7 +89,7 @@ def fill_values(
 ) -> np.ndarray:
     """Return `values`, of shape (height, width, channels), with the pixels not `known` filled in.
 
-    Some must be known. The result has the same type.
+    Some pixel must be known. The result has the same type as `values`.
     """
     levels = pyramid(values, known)
     if guide is not None:
@@ -73,100 +99,137 @@ def fill_values(
     else:
         trust = trust_in_graph(levels, partial(_fill_alone, effort))
         filled = _fill_alone(effort, levels, trust, None, progress)
-    if filled.dtype != values.dtype:  # `Level.of` had to convert them.
-        filled = (filled if values.dtype.kind == "f" else np.rint(filled)).astype(values.dtype)
-        np.copyto(filled, values, where=known[..., None] & (gamma is None))
+    if filled.dtype == values.dtype:
+        return filled
+
+    # The values were converted for the kernels, which may have rounded the known ones.
+    if values.dtype.kind != "f":
+        filled = np.rint(filled)
+    filled = filled.astype(values.dtype)
+    if gamma is None:
+        np.copyto(filled, values, where=known[..., None])
     return filled
 
 
 def _fill_alone(
     effort: Effort,
-    levels: list[Level],
+    levels: list[PyramidLevel],
     trust: float,
     gamma: float | None = None,
     progress: Progress = silent,
 ) -> np.ndarray:
     """Fill on a graph that is estimated. With a `trust` of 0, the fill is biharmonic alone."""
-    wide_gaps = _share_in_wide_gaps(levels[0].known)
-    # Steps are cheap where few pixels are missing, so there a few holes already get them all.
-    missing = 1 - np.count_nonzero(levels[0].known) / levels[0].known.size
-    further = min(1, wide_gaps * (1 if missing > 0.25 else 3))
-    steps = effort.bending[0] + 2 * round(effort.bending[1] * further / 2)
+    wide_share = _share_in_wide_holes(levels[0].known)
+    halo = round(effort.halo * (1 + 2 * wide_share**2))
+    steps = _biharmonic_steps(effort, levels[0].known, wide_share)
 
-    def work(depth: int, decoder: Decoder) -> None:
-        region, x, degrees = decoder.region, decoder.x, decoder.region.grid_degrees()
-        decoder.on_grid(degrees, min(_COARSE_STEPS, steps) * min(depth, 2) if depth else steps)
-        if depth or trust == 0:
+    def decode(depth: int, decoder: Decoder) -> None:
+        region = decoder.region
+        degrees = region.grid_degrees()
+        if depth > 0:
+            decoder.on_grid(degrees, min(_COARSE_STEPS, steps) * min(depth, 2))
             return
-        smooth, estimate = region.tile.planes(len(x)), GraphEstimator(region, len(x))
+        decoder.on_grid(degrees, steps)
+        if trust == 0:
+            return
+
+        # Keep the biharmonic fill, and go on from it on the graph.
+        x = decoder.x
+        smooth = region.tile.planes(len(x))
         smooth[:] = x
-        decoder.hold_where_bare(estimate.density)
-        for radius, window, count in effort.passes:
-            decoder.on_graph(estimate(x, radius, window), count)
+        estimate = GraphEstimator(region, len(x))
+        decoder.tie_where_bare(estimate.density)
+        for one_pass in effort.passes:
+            decoder.on_graph(estimate(x, one_pass.radius, one_pass.window), one_pass.steps)
         if gamma is None:
             blend(region, degrees, estimate.density, smooth, x, trust)
 
-    return _cascade(levels, work, round(effort.halo * (1 + 2 * wide_gaps**2)), gamma, progress)
+    return _cascade(levels, decode, halo, gamma, progress)
+
+
+def _biharmonic_steps(effort: Effort, known: np.ndarray, wide_share: float) -> int:
+    """Return the number of biharmonic steps at full size, which is even."""
+    missing_share = 1 - np.count_nonzero(known) / known.size
+    if missing_share <= _FEW_MISSING:
+        wide_share = min(1, _WEIGHT_IF_FEW_MISSING * wide_share)
+    return effort.biharmonic_steps + 2 * round(effort.steps_for_wide_holes * wide_share / 2)
 
 
 def _fill_with_guide(
-    levels: list[Level], guide: np.ndarray, gamma: float | None, progress: Progress
+    levels: list[PyramidLevel], guide: np.ndarray, gamma: float | None, progress: Progress
 ) -> np.ndarray:
-    guides = [Level.of(guide, np.ones_like(levels[0].known))]
+    """Fill each level on the graph of the guide at that size."""
+    guides = [PyramidLevel.of(guide, np.ones_like(levels[0].known))]
     while len(guides) < len(levels) - 1:
         guides.append(guides[-1].coarser())
 
-    def work(depth: int, decoder: Decoder) -> None:
+    def decode(depth: int, decoder: Decoder) -> None:
         region = decoder.region
-        decoder.on_graph(guided_graph(region, guides[depth].read(region.tile)), _GUIDED_STEPS)
+        graph = guided_graph(region, guides[depth].read(region.tile))
+        decoder.on_graph(graph, _GUIDED_STEPS)
 
-    return _cascade(levels, work, _GUIDED_HALO, gamma, progress)
+    return _cascade(levels, decode, _GUIDED_HALO, gamma, progress)
 
 
 def _cascade(
-    levels: list[Level],
-    work: Callable[[int, Decoder], None],
+    levels: list[PyramidLevel],
+    decode: Callable[[int, Decoder], None],
     halo: int,
     gamma: float | None,
     progress: Progress,
 ) -> np.ndarray:
-    """Fill in each level from the coarsest down, and return the finest."""
+    """Fill in each level from the coarsest down, and return the finest.
+
+    `decode` is given the depth of a level, which is 0 for the finest, and one tile's decoder.
+    """
     filled = levels[-1].values.astype(np.float32)
     for depth in range(len(levels) - 2, 0, -1):
-        filled = _fill_level(levels[depth], filled, partial(work, depth), halo, None, silent)
-    return _fill_level(levels[0], filled, partial(work, 0), halo, gamma, progress)
+        filled = _fill_level(levels[depth], filled, partial(decode, depth), halo, None, silent)
+    return _fill_level(levels[0], filled, partial(decode, 0), halo, gamma, progress)
 
 
 def _fill_level(
-    level: Level,
+    level: PyramidLevel,
     coarse: np.ndarray,
-    work: Callable[[Decoder], None],
+    decode: Callable[[Decoder], None],
     halo: int,
     gamma: float | None,
     progress: Progress,
 ) -> np.ndarray:
     """Return a level filled in, tile by tile, starting from the coarser one."""
-    out, limits = level.values.copy(), level.limits()
+    out = level.values.copy()
+    limits = level.limits()
 
     def fill(tile: Tile) -> None:
         if gamma is None and level.known[tile.core].all():
             return
         known = level.known[tile.window]
-        region, y = Region(tile, known, all_free=gamma is not None), level.read(tile)
+        region = Region(tile, known, all_free=gamma is not None)
+        y = level.read(tile)
+
+        # The first guess is the known values, with the coarser level in between.
         x = tile.planes(len(y))
         x[:] = y
         if not known.all():
-            enlarge(coarse, corner(tile.window), tile.view(region.known), tile.view(x))
-        work(Decoder(region, x, y, gamma))
+            enlarge(
+                coarse=coarse,
+                corner=corner(tile.window),
+                known=tile.view(region.known),
+                out=tile.view(x),
+            )
+        decode(Decoder(region, x, y, gamma))
         level.write(tile, x, region.free, limits, out)
 
     over_tiles(fill, tiles_of(out.shape, halo), progress)
     return out
 
 
-def _share_in_wide_gaps(known: np.ndarray) -> float:
+def _share_in_wide_holes(known: np.ndarray) -> float:
     """Return the share of the missing pixels that lie in empty blocks of 4×4."""
-    height, width = (side // 4 for side in known.shape)
-    fours = known[: 4 * height, : 4 * width].view(np.uint32).reshape(height, 4, width)
-    empty = height * width - np.count_nonzero(np.bitwise_or.reduce(fours, axis=1))
-    return float(16 * empty / max(1, known.size - np.count_nonzero(known)))
+    rows = known.shape[0] // 4
+    columns = known.shape[1] // 4
+    # Four booleans in a row are read as one number, which is 0 if none of them is known.
+    fours = known[: 4 * rows, : 4 * columns].view(np.uint32).reshape(rows, 4, columns)
+    empty_blocks = rows * columns - np.count_nonzero(np.bitwise_or.reduce(fours, axis=1))
+    missing = known.size - np.count_nonzero(known)
+    return float(16 * empty_blocks / max(1, missing))

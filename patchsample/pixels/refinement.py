@@ -8,154 +8,166 @@ References
 Kämper, Chizhov and Weickert, arXiv:2401.06747, on densification for inpainting.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from patchsample.pixels.drawing import draw_uniformly
-from patchsample.pixels.filling import FULL, Effort, fill_values
-from patchsample.pixels.graph import RADIUS
-from patchsample.pixels.kernels.stencils import grid_laplacian
+from patchsample.pixels.filling import FULL, Effort, Pass, fill_values
+from patchsample.pixels.graph import RADIUS, SHORT_RADIUS
+from patchsample.pixels.kernels.scores import mark_peaks, score_additions, score_removals
 from patchsample.pixels.region import Region
-from patchsample.pixels.tiles import LANES, Tile, corner, over_tiles, tiles_of
-from patchsample.runtime.compiling import kernel
+from patchsample.pixels.tiles import Tile, corner, over_tiles, tiles_of
 from patchsample.runtime.progress import Progress, parts, silent
-from patchsample.runtime.simd import load, splat, store
 
-_FIRST_SHARE = 0.13  # Of the pixels to keep, those drawn at random.
-_EXCHANGED = 0.05  # Of those kept so far, how many a round gives up.
-_FEWEST_ROUNDS, _MOST_ROUNDS, _WORK = 9, 20, 4e7  # The last is in rounds × pixels.
-_CAREFUL_PIXELS = 2e6  # Up to here, the later rounds can afford the fill that a receiver makes.
-_EFFORTS = (
-    Effort(((1.5, 4.0, 10), (1.5, 2.6, 8)), (12, 0), 10),
-    Effort(((1.5, 4.0, 10), (1.5, 3.0, 8), (RADIUS, 2.3, 6)), (16, 0), 12),
-    FULL,
+# This share of the pixels to keep is drawn at random.
+_FIRST_SHARE = 0.13
+# A round gives up this share of the pixels kept so far.
+_EXCHANGED_SHARE = 0.05
+# The rounds times the pixels come to about `_WORK`, within these limits.
+_WORK = 4e7
+_FEWEST_ROUNDS = 9
+_MOST_ROUNDS = 20
+# Up to this many pixels, the later rounds can afford the fill that a receiver makes.
+_SMALL_PICTURE = 2e6
+_LOW_EFFORT = Effort(
+    passes=(
+        Pass(radius=SHORT_RADIUS, window=4.0, steps=10),
+        Pass(radius=SHORT_RADIUS, window=2.6, steps=8),
+    ),
+    biharmonic_steps=12,
+    steps_for_wide_holes=0,
+    halo=10,
 )
-# How other pixels follow a new sample: h's width, its mass for each missing pixel, and Σh²/Σh.
-_SPREAD, _FOLLOWING, _DAMPING = 1.0, 0.2, 0.2
-_DENSITY_WINDOW, _HALO = 3.0, 10
+_MEDIUM_EFFORT = Effort(
+    passes=(
+        Pass(radius=SHORT_RADIUS, window=4.0, steps=10),
+        Pass(radius=SHORT_RADIUS, window=3.0, steps=8),
+        Pass(radius=RADIUS, window=2.3, steps=6),
+    ),
+    biharmonic_steps=16,
+    steps_for_wide_holes=0,
+    halo=12,
+)
+# The σ of the response h, by which other pixels follow a new sample.
+_RESPONSE_WINDOW = 1.0
+# The σ of the window in which the density of kept pixels is taken.
+_DENSITY_WINDOW = 3.0
+_HALO = 10
 
-Candidates = tuple[np.ndarray, np.ndarray]  # The numbers of some pixels, and their scores.
+
+@dataclass(frozen=True, eq=False)
+class _Candidates:
+    """The numbers of some pixels in reading order, and their scores."""
+
+    numbers: np.ndarray
+    scores: np.ndarray
+
+    @classmethod
+    def joined(cls, groups: list["_Candidates"]) -> "_Candidates":
+        """Return the candidates of all the groups."""
+        numbers = np.concatenate([group.numbers for group in groups])
+        scores = np.concatenate([group.scores for group in groups])
+        return cls(numbers, scores)
+
+    def best(self, count: int) -> np.ndarray:
+        """Return the numbers of up to `count` candidates, those of the highest scores."""
+        if count >= len(self.numbers):
+            return self.numbers
+        return self.numbers[np.argpartition(-self.scores, count)[:count]]
 
 
 def refine_pixels(
     pixels: np.ndarray, m: int, rng: np.random.Generator, progress: Progress = silent
 ) -> np.ndarray:
-    """Return which m pixels to keep."""
-    shape, first = pixels.shape[:2], max(1, round(_FIRST_SHARE * m))
-    kept = draw_uniformly(shape, first, rng)
+    """Return a mask of the m pixels to keep."""
+    first_count = max(1, round(_FIRST_SHARE * m))
+    kept = draw_uniformly(pixels.shape[:2], first_count, rng)
     rounds = int(np.clip(_WORK / kept.size, _FEWEST_ROUNDS, _MOST_ROUNDS))
-    early, late = _EFFORTS[1:] if kept.size <= _CAREFUL_PIXELS else _EFFORTS[:2]
-    for done, report in enumerate(parts(progress, rounds), 1):
-        effort = late if 2 * done > rounds else early
-        have = int(np.count_nonzero(kept))
+
+    for number, report in enumerate(parts(progress, rounds), start=1):
+        effort = _effort(kept.size, is_late=2 * number > rounds)
         filled = fill_values(pixels, kept, effort=effort, progress=report)
-        wanted, spare = _candidates(pixels, kept, filled)
-        # The last round gives nothing up, as no later one could mend a mistake.
-        dropped = _best(spare, int(_EXCHANGED * have) * (1 < done < rounds))
-        count = first + (m - first) * done // rounds - have
-        added = _best(wanted, count + len(dropped))
-        kept.flat[dropped[: max(0, len(added) - count)]] = False
+        additions, removals = _candidates(pixels, kept, filled)
+
+        # The count grows by the same amount in each round.
+        count = int(np.count_nonzero(kept))
+        growth = first_count + (m - first_count) * number // rounds - count
+        # The first round has nothing to spare, and no later round could mend a mistake of the last.
+        exchanged = int(_EXCHANGED_SHARE * count) if 1 < number < rounds else 0
+        removed = removals.best(exchanged)
+        added = additions.best(growth + len(removed))
+        # If too few pixels are worth adding, fewer are given up.
+        kept.flat[removed[: max(0, len(added) - growth)]] = False
         kept.flat[added] = True
-    if short := m - np.count_nonzero(kept):  # Nothing was left to gain.
-        kept.flat[rng.choice(np.flatnonzero(~kept), short, replace=False)] = True
+
+    # If nothing was left to gain, any pixels make up the number.
+    shortfall = m - np.count_nonzero(kept)
+    if shortfall:
+        kept.flat[rng.choice(np.flatnonzero(~kept), shortfall, replace=False)] = True
     return kept
 
 
-def _best(candidates: Candidates, count: int) -> np.ndarray:
-    """Return up to `count` of the candidates, those of the highest scores."""
-    numbers, scores = candidates
-    return numbers if count >= len(numbers) else numbers[np.argpartition(-scores, count)[:count]]
+def _effort(n_pixels: int, is_late: bool) -> Effort:
+    """Return the effort of a round's fill. The later half of the rounds gets more."""
+    if n_pixels <= _SMALL_PICTURE:
+        return FULL if is_late else _MEDIUM_EFFORT
+    return _MEDIUM_EFFORT if is_late else _LOW_EFFORT
 
 
 def _candidates(
     pixels: np.ndarray, kept: np.ndarray, filled: np.ndarray
-) -> tuple[Candidates, Candidates]:
+) -> tuple[_Candidates, _Candidates]:
     """Return the pixels that are worth adding, and those that could be spared.
 
     Only the best of each 3×3 is a candidate, since its neighbours' scores hold only without it.
     """
+    _, width, channels = pixels.shape
 
-    def search(tile: Tile) -> list[Candidates]:
+    def search(tile: Tile) -> tuple[_Candidates, _Candidates]:
         region = Region(tile, kept[tile.window], all_free=True)
-        error, x, nearby = (tile.planes(pixels.shape[2]) for _ in range(3))
+        density = region.blur(region.known, _DENSITY_WINDOW, tile.plane())
+
+        x = tile.planes(channels)
         tile.view(x)[:] = filled[tile.window].transpose(2, 0, 1)
+        error = tile.planes(channels)
         tile.view(error)[:] = pixels[tile.window].transpose(2, 0, 1)
         error -= x
-        for plane, out in zip(error, nearby, strict=True):
-            region.blur(plane, _SPREAD, out)
-        density, gains, ease = tile.planes(3)
-        region.blur(region.known, _DENSITY_WINDOW, density)
-        _gains(region.spans, error, nearby, region.free - region.known, density, gains)
-        _ease(region.spans, tile.stride, x, region.known, density, ease)
-        return [_peaks(tile, scores, kept.shape[1]) for scores in (gains, ease)]
+        blurred_error = tile.planes(channels)
+        for plane, out in zip(error, blurred_error, strict=True):
+            region.blur(plane, _RESPONSE_WINDOW, out)
+
+        addition_scores, removal_scores = tile.planes(2)
+        score_additions(
+            spans=region.spans,
+            error=error,
+            blurred_error=blurred_error,
+            missing=region.inside - region.known,
+            density=density,
+            out=addition_scores,
+        )
+        score_removals(
+            spans=region.spans,
+            stride=tile.stride,
+            x=x,
+            known=region.known,
+            density=density,
+            out=removal_scores,
+        )
+        return _peaks(tile, addition_scores, width), _peaks(tile, removal_scores, width)
 
     found = over_tiles(search, tiles_of(pixels.shape, _HALO))
-    wanted, spare = (
-        (np.concatenate([part[0] for part in kind]), np.concatenate([part[1] for part in kind]))
-        for kind in zip(*found, strict=True)
+    return (
+        _Candidates.joined([additions for additions, _ in found]),
+        _Candidates.joined([removals for _, removals in found]),
     )
-    return wanted, spare
 
 
-def _peaks(tile: Tile, scores: np.ndarray, width: int) -> Candidates:
-    """Return the positive local maxima in the core of a tile."""
+def _peaks(tile: Tile, scores: np.ndarray, width: int) -> _Candidates:
+    """Return the positive local maxima in the core of a tile, for a picture of this width."""
     is_peak = np.zeros(tile.size, bool)
-    _mark_peaks(scores, tile.stride, is_peak)
-    (rows, columns), (top, left) = np.nonzero(tile.core_view(is_peak)), corner(tile.core)
-    return (rows + top) * width + columns + left, tile.core_view(scores)[rows, columns]
-
-
-@kernel
-def _gains(
-    spans: np.ndarray,
-    error: np.ndarray,
-    nearby: np.ndarray,
-    missing: np.ndarray,
-    density: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Estimate how far the squared error would fall if each pixel alone were added.
-
-    Keeping i moves it by its error eᵢ, and another pixel j by hⱼeᵢ. The fall is then
-    ‖eᵢ‖² + 2eᵢ·Σhⱼeⱼ − ‖eᵢ‖²Σhⱼ². h is taken as a small Gaussian, whose mass grows with the number
-    of missing pixels for each kept one.
-    """
-    channels, size = error.shape
-    for i in spans:
-        own = shared = splat(0, load(out, i, LANES))
-        for at in range(i, channels * size, size):
-            own += load(error, at, LANES) * load(error, at, LANES)
-            shared += load(error, at, LANES) * load(nearby, at, LANES)
-        share = 0.01 + load(density, i, LANES)
-        mass = _FOLLOWING * (1.01 - share) / share
-        store(out, i, load(missing, i, LANES) * (own + mass * (2 * shared - _DAMPING * own)))
-
-
-@kernel
-def _ease(
-    spans: np.ndarray,
-    stride: int,
-    x: np.ndarray,
-    known: np.ndarray,
-    density: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Score a kept pixel high if it is like its four neighbours, and has many kept ones nearby."""
-    channels, size = x.shape
-    for i in spans:
-        surprise = splat(1, load(out, i, LANES))
-        for at in range(i, channels * size, size):
-            gap = grid_laplacian(x, at, stride, splat(4, surprise))
-            surprise += gap * gap
-        share = load(density, i, LANES)
-        store(out, i, load(known, i, LANES) * share * share * share / surprise)
-
-
-@kernel
-def _mark_peaks(scores: np.ndarray, stride: int, out: np.ndarray) -> None:
-    """Of equal neighbours, the first counts."""
-    above, level, below = scores, scores[stride:], scores[2 * stride :]
-    marks = out[stride + 1 :]
-    for i in range(len(below) - 2):
-        before = max(above[i], above[i + 1], above[i + 2], level[i], np.float32(0))
-        after = max(level[i + 2], below[i], below[i + 1], below[i + 2])
-        marks[i] = (level[i + 1] > before) & (level[i + 1] >= after)
+    mark_peaks(scores=scores, stride=tile.stride, out=is_peak)
+    rows, columns = np.nonzero(tile.core_view(is_peak))
+    top, left = corner(tile.core)
+    numbers = (top + rows) * width + left + columns
+    return _Candidates(numbers, tile.core_view(scores)[rows, columns])

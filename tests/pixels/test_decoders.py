@@ -19,10 +19,9 @@ def setting(channels, gamma=None, seed=0):
     pixels = np.dstack([photo(*SHAPE, seed), photo(*SHAPE, seed + 9)])[..., :channels].astype(float)
     known = np.random.default_rng(seed).random(SHAPE) < 0.25
     (tile,) = tiles_of(SHAPE, 0)
-    region, planes, y = (
-        Region(tile, known, gamma is not None),
-        *(tile.planes(channels) for _ in "xy"),
-    )
+    region = Region(tile, known, all_free=gamma is not None)
+    planes = tile.planes(channels)
+    y = tile.planes(channels)
     tile.view(planes)[:] = pixels.transpose(2, 0, 1)
     y[:] = planes * region.known
     return pixels, known, region, planes, Decoder(region, y.copy(), y, gamma)

@@ -1,71 +1,57 @@
-"""Chebyshev iteration on the planes of a tile, compiled. `other` starts as a copy of `x`."""
+"""Chebyshev iteration on the planes of a tile.
 
-from functools import cache
+A `schedule` has a row (α, β) for each step x ← x + α·residual + β·(x − previous). The arrays `x`
+and `previous` start out equal, and swap roles after each step. So an even number of steps leaves
+the result in `x`.
+"""
 
 import numpy as np
 
-from patchsample.pixels.kernels.stencils import grid_laplacian, weighted_sum, weighted_sums
-from patchsample.pixels.tiles import LANES
+from patchsample.pixels.kernels.spans import LANES
+from patchsample.pixels.kernels.stencils import grid_laplacian, three_weighted_sums, weighted_sum
 from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.simd import Vector, load, store
 
-
-@cache
-def chebyshev_steps(count: int, largest: float, depth: float) -> np.ndarray:
-    """Return rows (α, β) for x ← x + α·residual + β·(x − the x before).
-
-    They shrink the error by about 2·exp(−2·depth) on the eigenvalues from (depth/count)²·largest
-    up to `largest`, and never let it grow below those.
-    """
-    assert count % 2 == 0, "two buffers take turns, and the last step must land in the first"
-    smallest = largest * min(0.5, (depth / count) ** 2)
-    middle, radius = (largest + smallest) / 2, (largest - smallest) / 2
-    rows, ratio = [(1 / middle, 0.0)], radius / middle
-    for _ in range(count - 1):
-        before, ratio = ratio, 1 / (2 * middle / radius - ratio)
-        rows.append((2 * ratio / radius, ratio * before))
-    return np.array(rows, np.float32)
-
-
-def wavefront(spans: np.ndarray, lag: int, count: int) -> np.ndarray:
-    """Return an order of work in which each of `count` steps trails the one before by `lag`.
-
-    In turn t, step n does `spans[edges[t, n] : edges[t + 1, n]]`. If no stencil reaches further
-    than `lag`, the result is that of whole sweeps, but the rows in hand stay in the cache.
-    """
-    fronts = np.arange(spans[0], spans[-1] + (count + 1) * lag, lag)
-    return np.searchsorted(spans, fronts[:, None] - lag * np.arange(count))
+# A pixel is tied to its present value by at most this share of its neighbours' pull.
+_STRONGEST_TIE = 0.05
+# At this density of known pixels, the tie is half as strong.
+_HALF_TIE_DENSITY = 2e-4
 
 
 @kernel
-def first_order(
+def relax_on_graph(
     spans: np.ndarray,
-    edges: np.ndarray,
+    fronts: np.ndarray,
     schedule: np.ndarray,
     weights: np.ndarray,
     steps: np.ndarray,
-    share: np.ndarray,
+    scale: np.ndarray,
     anchor: np.ndarray,
     x: np.ndarray,
-    other: np.ndarray,
+    previous: np.ndarray,
 ) -> None:
-    """Move x towards xᵢ = shareᵢ·Σⱼ wᵢⱼxⱼ + anchorᵢ."""
+    """Move the planes x towards xᵢ = scaleᵢ·Σⱼ wᵢⱼxⱼ + anchorᵢ.
+
+    In turn t, step n of the schedule works on `spans[fronts[t, n] : fronts[t + 1, n]]`.
+    """
     channels, size = x.shape
-    threes = channels // 3 * 3 * size
-    for turn in range(len(edges) - 1):
+    end_of_triples = channels // 3 * 3 * size
+    for turn in range(len(fronts) - 1):
         for n in range(len(schedule)):
-            factors = (schedule[n, 0], schedule[n, 1])
-            for i in spans[edges[turn, n] : edges[turn + 1, n]]:
-                scale = load(share, i, LANES)
-                for at in range(i, threes, 3 * size):
-                    a, b, c = weighted_sums(weights, steps, i, x, at)
-                    _step(x, at, scale * a, anchor, factors, other)
-                    _step(x, at + size, scale * b, anchor, factors, other)
-                    _step(x, at + 2 * size, scale * c, anchor, factors, other)
-                for at in range(threes + i, channels * size, size):
+            alpha = schedule[n, 0]
+            beta = schedule[n, 1]
+            for i in spans[fronts[turn, n] : fronts[turn + 1, n]]:
+                factor = load(scale, i, LANES)
+                # Take the channels three at a time, and then those that are left over.
+                for at in range(i, end_of_triples, 3 * size):
+                    a, b, c = three_weighted_sums(weights, steps, i, x, at)
+                    _step(x, at, factor * a, anchor, alpha, beta, previous)
+                    _step(x, at + size, factor * b, anchor, alpha, beta, previous)
+                    _step(x, at + 2 * size, factor * c, anchor, alpha, beta, previous)
+                for at in range(end_of_triples + i, channels * size, size):
                     a = weighted_sum(weights, steps, i, x, at)
-                    _step(x, at, scale * a, anchor, factors, other)
-            x, other = other, x
+                    _step(x, at, factor * a, anchor, alpha, beta, previous)
+            x, previous = previous, x
 
 
 @helper
@@ -74,17 +60,18 @@ def _step(
     at: int,
     mean: Vector,
     anchor: np.ndarray,
-    factors: tuple[float, float],
-    other: np.ndarray,
+    alpha: float,
+    beta: float,
+    previous: np.ndarray,
 ) -> None:
-    alpha, beta = factors
+    """Overwrite one span of `previous` with the next value of x."""
     here = load(x, at, LANES)
     residual = mean + load(anchor, at, LANES) - here
-    store(other, at, here + alpha * residual + beta * (here - load(other, at, LANES)))
+    store(previous, at, here + alpha * residual + beta * (here - load(previous, at, LANES)))
 
 
 @kernel
-def second_order(
+def relax_biharmonic(
     spans: np.ndarray,
     near: np.ndarray,
     schedule: np.ndarray,
@@ -92,18 +79,35 @@ def second_order(
     inside: np.ndarray,
     degrees: np.ndarray,
     free: np.ndarray,
-    bend: np.ndarray,
+    laplacian: np.ndarray,
     x: np.ndarray,
-    other: np.ndarray,
+    previous: np.ndarray,
 ) -> None:
-    """Move one plane x towards L²x = 0 on the free pixels. `bend` is scratch, for Lx."""
+    """Move one plane x towards L²x = 0 on the free pixels. `laplacian` is scratch, for Lx."""
     for n in range(len(schedule)):
-        alpha, beta = schedule[n, 0], schedule[n, 1]
+        alpha = schedule[n, 0]
+        beta = schedule[n, 1]
+        # Lx is needed on the neighbours of the free pixels too.
         for i in near:
-            laplacian = grid_laplacian(x, i, stride, load(degrees, i, LANES))
-            store(bend, i, load(inside, i, LANES) * laplacian)
+            once = grid_laplacian(x, i, stride, load(degrees, i, LANES))
+            store(laplacian, i, load(inside, i, LANES) * once)
         for i in spans:
             here = load(x, i, LANES)
-            force = load(free, i, LANES) * grid_laplacian(bend, i, stride, load(degrees, i, LANES))
-            store(other, i, here - alpha * force + beta * (here - load(other, i, LANES)))
-        x, other = other, x
+            twice = grid_laplacian(laplacian, i, stride, load(degrees, i, LANES))
+            gradient = load(free, i, LANES) * twice
+            store(previous, i, here - alpha * gradient + beta * (here - load(previous, i, LANES)))
+        x, previous = previous, x
+
+
+@kernel
+def tie_to_present_values(
+    spans: np.ndarray, density: np.ndarray, x: np.ndarray, freedom: np.ndarray, anchor: np.ndarray
+) -> None:
+    """Move a little of each pixel's `freedom` into its `anchor`, most where `density` is low."""
+    channels, size = x.shape
+    for i in spans:
+        weakening = 1 + (1 / _HALF_TIE_DENSITY) * load(density, i, LANES)
+        tie = _STRONGEST_TIE * load(freedom, i, LANES) / weakening
+        store(freedom, i, load(freedom, i, LANES) - tie)
+        for at in range(i, channels * size, size):
+            store(anchor, at, load(anchor, at, LANES) + tie * load(x, at, LANES))

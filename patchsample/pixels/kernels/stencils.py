@@ -1,40 +1,19 @@
-"""Compiled sums over the neighbours of each pixel, on the spans of a tile's planes.
+"""Sums over the neighbours of each pixel, on the spans of a tile's planes.
 
 A graph of pixels needs no indices. `weights[k, i]` is the edge from pixel i to i + steps[k], so
 the edge that arrives at i from the other side is `weights[k, i − steps[k]]`.
 """
 
-from functools import cache
-
 import numpy as np
 
-from patchsample.pixels.tiles import LANES, MARGIN
+from patchsample.pixels.kernels.spans import LANES
 from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.simd import Vector, at_most, load, splat, store
 
-_LARGEST_GAP = 1e8  # Beyond it, the squares and products that follow would leave float32.
-
-
-def disc(radius: float) -> np.ndarray:
-    """Return the offsets (down, right) within a radius, one of each opposite pair.
-
-    Examples
-    --------
-    >>> disc(1).tolist(), 2 * len(disc(2.3))
-    ([[0, 1], [1, 0]], 20)
-    """
-    side = range(-int(radius), int(radius) + 1)
-    return np.array(
-        [(y, x) for y in side for x in side if (y, x) > (0, 0) and y**2 + x**2 <= radius**2]
-    )
-
-
-@cache
-def gaussian(sigma: float) -> np.ndarray:
-    """Return the taps of a Gaussian window, from the centre out."""
-    reach = min(MARGIN, max(1, round(2.2 * sigma)))
-    taps = np.exp(-0.5 * (np.arange(reach + 1) / sigma) ** 2)
-    return (taps / (2 * taps.sum() - 1)).astype(np.float32)
+# Beyond this, the squares and products that are made of a squared difference would leave float32.
+_LARGEST_SQUARE = 1e8
+# This is added to a divisor that may be 0.
+TINY = 1e-30
 
 
 @kernel
@@ -50,42 +29,49 @@ def convolve(
 
 
 @kernel
-def squared_gaps(
+def squared_differences(
     spans: np.ndarray, x: np.ndarray, inside: np.ndarray, step: int, out: np.ndarray
 ) -> None:
     """Set `out` to the mean over the channels of (xᵢ − xⱼ)², for j = i + step."""
     channels, size = x.shape
     for i in spans:
-        both = load(inside, i, LANES) * load(inside, i + step, LANES)
-        square = splat(0, both)
+        both_inside = load(inside, i, LANES) * load(inside, i + step, LANES)
+        total = splat(0, both_inside)
         for at in range(i, channels * size, size):
-            gap = load(x, at, LANES) - load(x, at + step, LANES)
-            square += gap * gap
-        store(out, i, both * at_most((1 / channels) * square, _LARGEST_GAP))
+            difference = load(x, at, LANES) - load(x, at + step, LANES)
+            total += difference * difference
+        store(out, i, both_inside * at_most((1 / channels) * total, _LARGEST_SQUARE))
+
+
+@kernel
+def multiply(spans: np.ndarray, x: np.ndarray, factor: np.ndarray) -> None:
+    """Multiply the plane x by the plane `factor`, in place."""
+    for i in spans:
+        store(x, i, load(x, i, LANES) * load(factor, i, LANES))
 
 
 @kernel
 def divide(spans: np.ndarray, top: np.ndarray, bottom: np.ndarray, out: np.ndarray) -> None:
-    """Set out = top/bottom, where `bottom` is positive wherever `top` is not 0."""
+    """Set out = top/bottom. `bottom` must be positive wherever `top` is not 0."""
     for i in spans:
-        store(out, i, load(top, i, LANES) / (1e-30 + load(bottom, i, LANES)))
+        store(out, i, load(top, i, LANES) / (TINY + load(bottom, i, LANES)))
 
 
 @kernel
-def add_up(spans: np.ndarray, weights: np.ndarray, steps: np.ndarray, degrees: np.ndarray) -> None:
-    """Set degreesᵢ = Σⱼ wᵢⱼ."""
+def sum_weights(spans: np.ndarray, weights: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
+    """Set `out` to the degrees Σⱼ wᵢⱼ."""
     size = weights.shape[1]
     for i in spans:
-        degree = splat(0, load(degrees, i, LANES))
+        degree = splat(0, load(out, i, LANES))
         for k in range(len(steps)):
             degree += load(weights, k * size + i, LANES)
             degree += load(weights, k * size + i - steps[k], LANES)
-        store(degrees, i, degree)
+        store(out, i, degree)
 
 
 @helper
 def weighted_sum(weights: np.ndarray, steps: np.ndarray, i: int, x: np.ndarray, at: int) -> Vector:
-    """Return Σⱼ wᵢⱼxⱼ on the span at pixel i, which in x is at `at`."""
+    """Return Σⱼ wᵢⱼxⱼ on the span at pixel i. In the planes x, that span is at index `at`."""
     size = weights.shape[1]
     ahead = behind = splat(0, load(x, at, LANES))
     for k in range(len(steps)):
@@ -96,21 +82,24 @@ def weighted_sum(weights: np.ndarray, steps: np.ndarray, i: int, x: np.ndarray, 
 
 
 @helper
-def weighted_sums(
+def three_weighted_sums(
     weights: np.ndarray, steps: np.ndarray, i: int, x: np.ndarray, at: int
 ) -> tuple[Vector, Vector, Vector]:
     """Return `weighted_sum` for three planes in a row, which takes half the time of three calls."""
     size = weights.shape[1]
     a = b = c = splat(0, load(x, at, LANES))
     for k in range(len(steps)):
-        ahead, behind = (
-            load(weights, k * size + i, LANES),
-            load(weights, k * size + i - steps[k], LANES),
-        )
-        j, h = at + steps[k], at - steps[k]
-        a += ahead * load(x, j, LANES) + behind * load(x, h, LANES)
-        b += ahead * load(x, j + size, LANES) + behind * load(x, h + size, LANES)
-        c += ahead * load(x, j + 2 * size, LANES) + behind * load(x, h + 2 * size, LANES)
+        forward = load(weights, k * size + i, LANES)
+        backward = load(weights, k * size + i - steps[k], LANES)
+        ahead = at + steps[k]
+        behind = at - steps[k]
+        a += forward * load(x, ahead, LANES) + backward * load(x, behind, LANES)
+        ahead += size
+        behind += size
+        b += forward * load(x, ahead, LANES) + backward * load(x, behind, LANES)
+        ahead += size
+        behind += size
+        c += forward * load(x, ahead, LANES) + backward * load(x, behind, LANES)
     return a, b, c
 
 
