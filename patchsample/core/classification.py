@@ -1,5 +1,6 @@
 """Give every node a class, from the classes of a few."""
 
+import math
 import warnings
 
 import numpy as np
@@ -13,7 +14,13 @@ from patchsample.core.selection import typical_degree
 from patchsample.errors import ConvergenceWarning, InputError, UndersampledWarning
 from patchsample.runtime.progress import Progress, parts, silent
 
-_CLASSES_AT_ONCE = 64  # Bounds the memory.
+# Classes are rebuilt in batches of this many, which bounds the memory.
+_CLASSES_AT_ONCE = 64
+# Far from the labels, the indicators vary by as little as the share of nodes that have a label.
+# The solver's tolerance follows that share, between two limits.
+_TOLERANCE_PER_SHARE = 1e-3
+_MIN_TOLERANCE = 1e-8
+_MAX_TOLERANCE = 1e-4
 
 
 def classify(
@@ -50,8 +57,8 @@ def classify(
     >>> classify(path, Draw([0, 3], [0.25, 0.25]), ["land", "sea"]).tolist()
     ['land', 'land', 'sea', 'sea']
     """
-    labels, notes = label_nodes(graph, draw, known_labels, progress)
-    for category, message in notes:
+    labels, to_warn_of = label_nodes(graph, draw, known_labels, progress)
+    for category, message in to_warn_of:
         warnings.warn(message, category, stacklevel=2)
     return labels
 
@@ -59,64 +66,81 @@ def classify(
 def label_nodes(
     graph: Graph, draw: Draw, known_labels: ArrayLike, progress: Progress = silent
 ) -> tuple[np.ndarray, list[tuple[type[Warning], str]]]:
-    """Return what `classify` does, and its warnings in the form of `caveats`."""
+    """Return the labels that `classify` gives, and the category and message of each warning."""
     n = as_graph(graph).n_nodes
     draw = as_draw(draw, n)
     classes, codes = _as_classes(known_labels, len(draw.nodes))
-    leader, lead = np.zeros(n, np.intp), np.full(n, -np.inf)
-    notes: list[tuple[type[Warning], str]] = []
-    batches = np.array_split(np.arange(len(classes)), -(-len(classes) // _CLASSES_AT_ONCE))
-    for batch, report in zip(batches, parts(progress, len(batches)), strict=True):
-        scores, solution = _scores(graph, draw.nodes, codes[:, None] == batch, report)
-        highest = scores.max(axis=1)
-        leader = np.where(highest > lead, batch[scores.argmax(axis=1)], leader)
-        lead = np.maximum(lead, highest)
-        notes = notes or [note for note in caveats(solution) if note[0] is ConvergenceWarning]
 
+    # Keep each node's best class so far, as the batches of classes are rebuilt.
+    best_class = np.zeros(n, np.intp)
+    best_score = np.full(n, -np.inf)
+    to_warn_of: list[tuple[type[Warning], str]] = []
+    batches = np.array_split(np.arange(len(classes)), math.ceil(len(classes) / _CLASSES_AT_ONCE))
+    for batch, batch_progress in zip(batches, parts(progress, len(batches)), strict=True):
+        indicators = codes[:, None] == batch
+        scores, solution = _scores(graph, draw.nodes, indicators, batch_progress)
+        highest = scores.max(axis=1)
+        best_class = np.where(highest > best_score, batch[scores.argmax(axis=1)], best_class)
+        best_score = np.maximum(best_score, highest)
+        # One warning stands for all the batches.
+        if not to_warn_of:
+            to_warn_of = [pair for pair in caveats(solution) if pair[0] is ConvergenceWarning]
+
+    # A labelled node keeps the label that it was given most often.
     votes = sparse.csr_array((np.ones(len(codes)), (draw.nodes, codes)))
-    leader[draw.nodes] = np.ravel(votes[draw.nodes].argmax(axis=1))
-    lost = unreached(graph, draw.nodes)
-    leader[lost] = np.bincount(codes).argmax()
-    if lost.any():
+    best_class[draw.nodes] = np.ravel(votes[draw.nodes].argmax(axis=1))
+
+    is_unreached = unreached(graph, draw.nodes)
+    if is_unreached.any():
+        best_class[is_unreached] = np.bincount(codes).argmax()
         message = (
-            f"no label reaches {np.count_nonzero(lost):,} of the nodes, as the graph is "
+            f"no label reaches {np.count_nonzero(is_unreached):,} of the nodes, as the graph is "
             "disconnected; they get the commonest label"
         )
-        notes.append((UndersampledWarning, message))
-    return classes[leader], notes
+        to_warn_of.append((UndersampledWarning, message))
+    return classes[best_class], to_warn_of
 
 
 def _scores(
     graph: Graph, nodes: np.ndarray, indicators: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, Solution]:
     """Return how far each rebuilt indicator stands above its mean over the node's component."""
-    n, components = graph.n_nodes, graph.components
-    constant = laplacian_of(graph).null_vector[:, None]
-    # A label pulls as hard as a typical node's edges do, so that an odd one misleads few others.
-    gamma = n / (typical_degree(graph) if graph.laplacian == "combinatorial" else 1)
-    # Far from the labels, the indicators vary by as little as the share of nodes that have one.
-    tolerance = float(np.clip(1e-3 * len(nodes) / n, 1e-8, 1e-4))
-    draw, y = Draw(nodes, np.full(len(nodes), 1 / n)), indicators * constant[nodes]
-    solution = solve(graph, draw, y, gamma, tolerance=tolerance, progress=progress)
+    n = graph.n_nodes
+    draw = Draw(nodes, np.full(len(nodes), 1 / n))
+    tolerance = np.clip(_TOLERANCE_PER_SHARE * len(nodes) / n, _MIN_TOLERANCE, _MAX_TOLERANCE)
 
-    scores = solution.signal / constant
+    # A label pulls as hard as a typical node's edges do, so that an odd one misleads few others.
+    degree = typical_degree(graph) if graph.laplacian == "combinatorial" else 1
+    gamma = n / degree
+
+    # The smoothest signal is L's null vector, which is not constant if L is normalized. So the
+    # indicators are rebuilt as multiples of that vector.
+    null_vector = laplacian_of(graph).null_vector[:, None]
+    y = indicators * null_vector[nodes]
+    solution = solve(graph, draw, y, gamma, tolerance=float(tolerance), progress=progress)
+    scores = solution.signal / null_vector
+
+    # Subtract each component's mean. A class that has no label in a component cannot win there.
+    components = graph.components
     members = sparse.csr_array((np.ones(n), (components, np.arange(n))))
     means = members @ scores / np.bincount(components)[:, None]
-    means[members[:, nodes] @ indicators == 0] = np.inf  # The class has no label there.
+    means[members[:, nodes] @ indicators == 0] = np.inf
     scores -= means[components]
     return scores, solution
 
 
 def _as_classes(known_labels: ArrayLike, m: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct labels, and the place of each label among them."""
-    # As objects, since NumPy would turn a NaN or a number among text into text.
+    # The labels are held as objects, since NumPy would turn a NaN or a number among text into text.
     items = np.asarray(known_labels, object)
     if items.shape != (m,):
         raise InputError(
             f"known_labels must have one label for each sample, so shape ({m},), not {items.shape}"
         )
     try:
-        blank = np.ma.getmask(known_labels) | (items != items) | [item is None for item in items]
+        is_nan = items != items
+        is_none = np.array([item is None for item in items])
+        blank = np.ma.getmask(known_labels) | is_nan | is_none
         if blank.any():
             raise InputError(
                 f"known_labels has no label in row {blank.argmax()}: leave it out of the draw"

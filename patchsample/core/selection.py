@@ -13,14 +13,27 @@ from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.regions import clusters, far_apart
 from patchsample.runtime.progress import Progress, silent
 
-# ε, in median degrees. A sample reaches about 1/ε nodes, so ε falls with the share that is sampled.
-_MAX_LEAK, _LEAK_PER_SHARE = 0.01, 0.3
-_GROWTH = 0.3  # What a round adds, as a share of the nodes chosen so far.
-_LEAST_SHARE = 0.02  # Or of m, if that is more, which keeps to about 20 rounds.
-_ROUGH = 0.03  # The error allowed in C1, relative to its low values. It only has to rank nodes.
-_LONE_DISCOUNT = 100  # Measuring a node without edges says nothing of any other.
-_REGION = 1.5  # The nodes that a new sample rules out for its round, in fair shares of the graph.
-_WORTHWHILE = 0.25
+# ε is in median degrees. A sample reaches about 1/ε nodes, so ε falls with the share of the nodes
+# that is sampled.
+_MAX_EPSILON = 0.01
+_EPSILON_PER_SHARE = 0.3
+# A round adds this share of the nodes chosen so far, or this share of m if that is more. That keeps
+# to about 20 rounds.
+_ROUND_SHARE_OF_CHOSEN = 0.3
+_ROUND_SHARE_OF_M = 0.02
+# A new sample rules out its region for the round. This is the region's size, in units of the number
+# of nodes for each sample.
+_REGION_SIZE = 1.5
+# A node is not taken if its gain is below this share of the gains that the round could have.
+_MIN_GAIN_SHARE = 0.25
+# C1 only has to rank nodes, so it may be off by this share of its low values.
+_RELATIVE_ERROR = 0.03
+_LOW_QUANTILE = 0.1
+_MIN_TOLERANCE = 1e-9
+# With this probability, a sample pins its node to its value.
+_PINNING_PROBABILITY = 1e-9
+# Measuring a node without edges says nothing of any other node.
+_LONE_NODE_DISCOUNT = 100
 
 
 def select(
@@ -67,10 +80,13 @@ def select(
     Ma, Garnett and Schneider, arXiv:1209.3694, on this criterion, called Σ-optimality.
     """
     laplacian = laplacian_of(graph)
-    n, m = graph.n_nodes, as_count(m, "the number of samples m")
-    have, exclude = as_nodes(have, "have", n), as_nodes(exclude, "exclude", n)
+    n = graph.n_nodes
+    m = as_count(m, "the number of samples m")
+    have = as_nodes(have, "have", n)
+    exclude = as_nodes(exclude, "exclude", n)
     allowed = np.ones(n, bool)
-    allowed[have] = allowed[exclude] = False
+    allowed[have] = False
+    allowed[exclude] = False
     if m > allowed.sum():
         raise InputError(
             f"cannot choose {m:,} nodes, as only {allowed.sum():,} of the {n:,} are neither "
@@ -78,88 +94,119 @@ def select(
         )
 
     # From here on, nodes are numbered so that neighbours are close in memory.
-    order, position = laplacian.order, np.argsort(laplacian.order)
-    weights, total = laplacian.ordered_weights / typical_degree(graph), len(have) + m
-    field = _Field(weights, min(_MAX_LEAK, _LEAK_PER_SHARE * total / n))
+    order = laplacian.order
+    position = np.argsort(order)
+    weights = laplacian.ordered_weights / typical_degree(graph)
+    total = len(have) + m
+    field = _Field(weights, epsilon=min(_MAX_EPSILON, _EPSILON_PER_SHARE * total / n))
+
     chosen = position[have]
     while len(chosen) < total:
-        wanted = max(1, int(_GROWTH * len(chosen)), int(_LEAST_SHARE * m))
+        wanted = max(1, int(_ROUND_SHARE_OF_CHOSEN * len(chosen)), int(_ROUND_SHARE_OF_M * m))
         wanted = min(wanted, total - len(chosen))
-        ranked = _shortlist(field.gains(chosen), position[allowed], wanted)
-        size = int(_REGION * n / (len(chosen) + wanted))
-        # Regions must shrink if the nodes worth taking all lie in one part of the graph.
-        while 2 * len(taken := far_apart(weights, field.diagonal, ranked, wanted, size)) < wanted:
-            size = max(size // 2, 1)
-        chosen, allowed[order[taken]] = np.r_[chosen, taken], False
+        taken = _choose_round(field, chosen, position[allowed], wanted)
+        chosen = np.concatenate([chosen, taken])
+        allowed[order[taken]] = False
         progress((len(chosen) - len(have)) / m)
     return Draw(order[chosen[len(have) :]], np.full(m, 1 / n))
 
 
 def typical_degree(graph: Graph) -> float:
     """Return the median degree of the nodes that have an edge: a unit for the weights."""
-    return float(np.median(graph.degrees[graph.degrees > 0])) if graph.n_edges else 1.0
+    if graph.n_edges == 0:
+        return 1.0
+    return float(np.median(graph.degrees[graph.degrees > 0]))
+
+
+def _choose_round(
+    field: "_Field", chosen: np.ndarray, candidates: np.ndarray, wanted: int
+) -> np.ndarray:
+    """Return at least half of the `wanted` next nodes: the best candidates that lie apart."""
+    ranked = _shortlist(field.gains(chosen), candidates, wanted)
+    size = int(_REGION_SIZE * field.graph.n_nodes / (len(chosen) + wanted))
+    while True:
+        taken = far_apart(field.graph.weights, field.diagonal, ranked, wanted, size)
+        if 2 * len(taken) >= wanted:
+            return taken
+        # The nodes worth taking all lie in one part of the graph, so the regions must shrink.
+        size = max(size // 2, 1)
 
 
 def _shortlist(gains: np.ndarray, candidates: np.ndarray, wanted: int) -> np.ndarray:
     """Rank the candidates, without those that are far worse than the best `wanted`."""
     # In float32, gains that differ by rounding alone are ties, which the first candidate wins.
     gains = gains[candidates].astype(np.float32)
-    good = gains >= _WORTHWHILE * np.partition(gains, -wanted)[-wanted]
+    least_of_the_best = np.partition(gains, -wanted)[-wanted]
+    good = gains >= _MIN_GAIN_SHARE * least_of_the_best
     return candidates[good][np.argsort(-gains[good], kind="stable")]
 
 
 class _Field:
     """The Gaussian signal with covariance C = (L + εI)⁻¹, as more and more of it is measured."""
 
-    def __init__(self, weights: sparse.csr_array, leak: float) -> None:
+    def __init__(self, weights: sparse.csr_array, epsilon: float) -> None:
         n = weights.shape[0]
-        self.graph, self.leak = graph_of(Laplacian(weights, False, np.arange(n))), leak
-        self.diagonal = self.graph.degrees + leak
+        self.graph = graph_of(Laplacian(weights, normalized=False, order=np.arange(n)))
+        self.epsilon = epsilon
+        self.diagonal = self.graph.degrees + epsilon
         self.clusters = [
-            (labels, self._shared_variance(np.bincount(labels), cut))
+            (labels, self._cluster_variances(np.bincount(labels), cut))
             for labels, cut in clusters(weights)
         ]
-        self.explained, self.tolerance = np.zeros(n), _ROUGH / 10
+        # Each solve starts from the result and the tolerance of the one before.
+        self.explained = np.zeros(n)
+        self.tolerance = _RELATIVE_ERROR / 10
 
     def gains(self, measured: np.ndarray) -> np.ndarray:
-        """Return ε²(C1)ᵢ²/Cᵢᵢ. The decoder gives 1 − ε·C1 for samples that are all 1."""
+        """Return ε²(C1)ᵢ²/Cᵢᵢ for each node i."""
+        if len(measured):
+            self._explain(measured)
+        return (1 - self.explained) ** 2 / self._variances(measured)
+
+    def _explain(self, measured: np.ndarray) -> None:
+        """Set `explained` to 1 − ε·C1, which the decoder gives for samples that are all 1."""
         ones = np.ones(len(measured))
-        while len(measured):
-            pins = Draw(measured, 1e-9 * ones / max(self.diagonal.max(), 1))
+        pins = Draw(measured, _PINNING_PROBABILITY * ones / max(self.diagonal.max(), 1))
+        while True:
             self.explained = solve(
                 self.graph,
                 pins,
                 ones,
-                g=[self.leak, 1],
+                g=[self.epsilon, 1],
                 start=self.explained,
                 tolerance=self.tolerance,
             ).signal
-            # Once hubs are measured, little is left anywhere, and the solve must resolve it.
-            left = np.delete(1 - self.explained, measured)
-            needed = max(_ROUGH * float(np.quantile(left, 0.1)), 1e-9)
-            if self.tolerance <= needed:
-                break
-            self.tolerance = needed / 2
-        return (1 - self.explained) ** 2 / self._variances(measured)
 
-    def _shared_variance(self, sizes: np.ndarray, cut: np.ndarray) -> np.ndarray:
+            # Once hubs are measured, little is left anywhere, and the solve must resolve it.
+            unexplained = np.delete(1 - self.explained, measured)
+            low_value = float(np.quantile(unexplained, _LOW_QUANTILE))
+            needed = max(_RELATIVE_ERROR * low_value, _MIN_TOLERANCE)
+            if self.tolerance <= needed:
+                return
+            self.tolerance = needed / 2
+
+    def _cluster_variances(self, sizes: np.ndarray, cut: np.ndarray) -> np.ndarray:
         """Return the variance of each cluster as a whole, raised to discount a small fragment.
 
-        A fragment's gain is its size over ε, so with a low ε even a pair would outrank most
-        hubs. It is credited at an ε that suits its own size, and a lone node with next to nothing.
+        `cut` is the weight of the edges that leave each cluster. A fragment's gain is its size over
+        ε, so with a low ε even a pair would outrank most hubs. So a fragment is credited at an ε
+        that suits its own size, and a lone node with next to nothing.
         """
-        discount = np.clip(1 / sizes, self.leak, _MAX_LEAK) / self.leak
-        discount[sizes == 1] *= _LONE_DISCOUNT
-        detached = cut < self.leak * sizes
-        return np.where(detached, discount, sizes > 1) / (cut + self.leak * sizes)
+        discount = np.clip(1 / sizes, self.epsilon, _MAX_EPSILON) / self.epsilon
+        discount[sizes == 1] *= _LONE_NODE_DISCOUNT
+        is_fragment = cut < self.epsilon * sizes
+        # An attached cluster of one node adds nothing to the variance that the node has already.
+        factor = np.where(is_fragment, discount, sizes > 1)
+        return factor / (cut + self.epsilon * sizes)
 
     def _variances(self, measured: np.ndarray) -> np.ndarray:
-        """Estimate Cᵢᵢ: that of i among fixed neighbours, plus that of its loosest cluster.
+        """Estimate Cᵢᵢ: the variance of i among fixed neighbours, plus that of its loosest cluster.
 
-        The first alone would make a small fragment look as valuable as a large one.
+        The first term alone would make a small fragment look as valuable as a large one.
         """
-        shared = np.zeros(len(self.diagonal))
-        for labels, variance in self.clusters:
-            variance[labels[measured]] = 0
-            np.maximum(shared, variance[labels], out=shared)
-        return 1 / self.diagonal + shared
+        of_cluster = np.zeros(len(self.diagonal))
+        for labels, variances in self.clusters:
+            # A cluster that holds a sample no longer moves as a whole.
+            variances[labels[measured]] = 0
+            np.maximum(of_cluster, variances[labels], out=of_cluster)
+        return 1 / self.diagonal + of_cluster
