@@ -12,8 +12,13 @@ from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.numerics.search import nearest_neighbors
 from patchsample.runtime.progress import Progress, silent
 
+# No weight is lower than this, so that underflow cuts no outlier off.
 WEIGHT_FLOOR = 1e-6
+# A point's local scale is the distance to this neighbour. An edge of that length weighs exp(−4).
 _SCALE_NEIGHBOR = 10
+_LOCAL_DECAY = 4
+# Distances whose variance is below this share of their mean square are all equal, but for rounding.
+_ROUNDING = 1e-12
 
 
 def knn_graph(
@@ -67,6 +72,7 @@ def knn_graph(
     laplacian = as_laplacian(laplacian)
     scale = as_choice(scale, "scale", ("paper", "local"))
     search = as_choice(search, "search", ("auto", "pynndescent"))
+
     n = len(points)
     k = min(as_count(neighbors, "neighbors"), n - 1)
     if k == 0:
@@ -76,42 +82,69 @@ def knn_graph(
         points = points - points.mean(axis=0, dtype=float)
         points /= np.abs(points).max() or 1
 
+    # The search is faster if similar points are close in memory.
     order = similarity_order(leading_coordinates(points))
-    nearest, squared = nearest_neighbors(
+    nearest, squared_distances = nearest_neighbors(
         points[order], k, np.random.default_rng(rng), progress, pynndescent=search == "pynndescent"
     )
+    if scale == "local":
+        scales = _local_scales(squared_distances)
+        weights = local_weights(squared_distances, scales[:, None], scales[nearest])
+    else:
+        weights = gaussian_weights(squared_distances)
+
+    # Go back to the caller's numbering of the points.
     position = np.argsort(order)
-    halves = local_weights(nearest, squared) if scale == "local" else gaussian_weights(squared)
-    halves = halves[position].ravel() / 2
-    columns = order.astype(np.int32)[nearest][position].ravel()
-    rows = np.arange(0, n * k + 1, k, dtype=np.int32 if n * k < 2**31 else np.int64)
-    directed = sparse.csr_array((halves, columns, rows), shape=(n, n))
+    nearest = order.astype(np.int32)[nearest][position]
+    weights = weights[position]
+    return graph_of(Laplacian(_symmetrized(nearest, weights), laplacian == "normalized", order))
+
+
+def _symmetrized(nearest: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """Return (W + Wᵀ)/2, where row i of W has `weights[i]` in the columns `nearest[i]`."""
+    n, k = nearest.shape
+    indptr = np.arange(0, n * k + 1, k, dtype=np.int32 if n * k < 2**31 else np.int64)
+    weights /= 2  # In place, as these are the largest arrays of a run.
+    forward = sparse.csr_array((weights.ravel(), nearest.ravel(), indptr), shape=(n, n))
     # Transposing sorts each row, and sorted matrices add much faster.
-    backward = directed.T.tocsr()
-    weights = with_small_indices(backward.T.tocsr() + backward)
-    return graph_of(Laplacian(weights, laplacian == "normalized", order))
+    backward = forward.T.tocsr()
+    return with_small_indices(backward.T.tocsr() + backward)
 
 
 def gaussian_weights(squared_distances: np.ndarray) -> np.ndarray:
-    """Return exp(−d²/2σ²), floored. If all distances are equal σ is 0, and the weights are 1."""
+    """Return exp(−d²/2σ²), floored. If all distances are equal, σ is 0 and the weights are 1."""
+    exponents = squared_distances.astype(float)
+    variance = np.sqrt(exponents).var()
+    if variance <= _ROUNDING * exponents.mean():
+        return np.ones_like(exponents)
+    exponents *= -0.5 / variance
+    return _floored_exp(exponents)
+
+
+def local_weights(
+    squared_distances: np.ndarray, own_scales: np.ndarray, other_scales: np.ndarray
+) -> np.ndarray:
+    """Return exp(−4dᵢⱼ²/sᵢsⱼ), floored, given the scales sᵢ and sⱼ at the two ends of each edge."""
     squared = squared_distances.astype(float)
-    variance = np.sqrt(squared).var()
-    if variance <= 1e-12 * squared.mean():
-        return np.ones_like(squared)
-    squared *= -0.5 / variance
-    return np.exp(np.maximum(squared, np.log(WEIGHT_FLOOR), out=squared), out=squared)
+
+    # A point with many copies has a scale of 0, which would cut off all that are near it. An edge
+    # to such a point takes the scale of its other end twice.
+    products = own_scales * other_scales
+    products = np.where(products > 0, products, np.maximum(own_scales, other_scales) ** 2)
+
+    # If both scales are 0, an edge of any length above 0 counts as one scale long.
+    ratios = (squared > 0).astype(float)
+    np.divide(squared, products, out=ratios, where=products > 0)
+    return _floored_exp(-_LOCAL_DECAY * ratios)
 
 
-def local_weights(nearest: np.ndarray, squared_distances: np.ndarray) -> np.ndarray:
-    """Return exp(−4dᵢⱼ²/sᵢsⱼ), floored, where sᵢ is the distance to the 10th neighbour.
+def _local_scales(squared_distances: np.ndarray) -> np.ndarray:
+    """Return each point's distance to its 10th neighbour, or to its last if it has fewer."""
+    rank = min(_SCALE_NEIGHBOR, squared_distances.shape[1]) - 1
+    return np.sqrt(np.partition(squared_distances.astype(float), rank, axis=1)[:, rank])
 
-    A point with that many copies has sᵢ = 0, which would cut off all who are near it. Such an edge
-    takes the scale of its other end twice.
-    """
-    squared = squared_distances.astype(float)
-    rank = min(_SCALE_NEIGHBOR, squared.shape[1]) - 1
-    scales = np.sqrt(np.partition(squared, rank, axis=1)[:, rank])
-    own, other = scales[:, None], scales[nearest]
-    products = np.where(own * other > 0, own * other, np.maximum(own, other) ** 2)
-    ratios = np.divide(squared, products, out=(squared > 0).astype(float), where=products > 0)
-    return np.exp(np.maximum(-4 * ratios, np.log(WEIGHT_FLOOR)))
+
+def _floored_exp(exponents: np.ndarray) -> np.ndarray:
+    """Return exp of the exponents, but at least WEIGHT_FLOOR. The exponents are overwritten."""
+    np.maximum(exponents, np.log(WEIGHT_FLOOR), out=exponents)
+    return np.exp(exponents, out=exponents)

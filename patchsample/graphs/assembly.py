@@ -1,4 +1,4 @@
-"""Put millions of edges into a symmetric sparse matrix, with no array but its own."""
+"""Put millions of edges into a symmetric sparse matrix, with no large array but its own."""
 
 from dataclasses import dataclass
 
@@ -8,61 +8,127 @@ from scipy import sparse
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows, thread_map
 
-_SHORT_ROW = 128  # Up to this, comparing all pairs beats a call to NumPy.
-_LANES, _HUGE = 8, 2**62
+# Up to this length, a row is sorted faster by comparing all pairs than by a call to NumPy.
+_SHORT_ROW = 128
+# Keys are compared this many at a time. A row is padded with a key above all others.
+_LANES = 8
+_PADDING_KEY = 2**62
+_ROWS_PER_TASK = 1 << 16
+# The values of one edge count as the same if they differ by less than this share.
+_ROUNDING = 1e-6
+_NO_NODE = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """The matrix, the ends of an edge that is listed only once, and of one whose values differ."""
+    """The matrix of some edges, and what was noticed about their repeats.
+
+    `listed_once` holds the ends of the first edge that is not repeated, and `differing` those of
+    the first edge whose repeats have different values.
+    """
 
     matrix: sparse.csr_array
-    single: tuple[int, int] | None
+    listed_once: tuple[int, int] | None
     differing: tuple[int, int] | None
 
 
 def assemble(n: int, ends: np.ndarray, values: np.ndarray, average: bool) -> Assembly:
-    """Return the matrix of these edges, without loops. One that is listed several times, in either
-    direction, gets its least value, or its mean if `average`. Each end must be from 0 to n − 1.
+    """Return the matrix of these edges, without loops. Each end must be from 0 to n − 1.
+
+    An edge that is listed several times, in either direction, gets the least of its values, or
+    their mean if `average`.
     """
     sources, targets = np.ascontiguousarray(ends, np.int32)
+
     # Each half of the edges has its own stretch of every row, so both can be placed at once.
-    halves = slice(len(values) // 2), slice(len(values) // 2, None)
-    cursors, starts = np.zeros((2, n), np.int32), np.zeros(n + 1, np.int32)
-    for half, counts in zip(halves, cursors, strict=True):
-        _count(sources[half], targets[half], counts)
-    np.cumsum(cursors[0] + cursors[1], out=starts[1:])
-    cursors[0], cursors[1] = starts[:-1], starts[:-1] + cursors[0]
-    columns, data = np.empty(starts[-1], np.int32), np.empty(starts[-1])
-    if not len(data):
+    middle = len(values) // 2
+    halves = [slice(middle), slice(middle, None)]
+    indptr, cursors = _reserve_rows(n, sources, targets, halves)
+    if indptr[-1] == 0:
         return Assembly(sparse.csr_array((n, n)), None, None)
-    even = float(values[0]) if values.min() == values.max() else np.nan
+    indices = np.empty(indptr[-1], np.int32)
+    data = np.empty(indptr[-1])
 
-    def place(index: int) -> None:
+    # Scattered writes are slow. So if all edges have one value, it is written later, in order.
+    all_equal = values.min() == values.max()
+    common_value = float(values[0]) if all_equal else np.nan
+
+    def place_half(index: int) -> None:
         half = halves[index]
-        own = np.ascontiguousarray(values[half] if np.isnan(even) else (), float)
-        _place(sources[half], targets[half], own, cursors[index], columns, data)
+        _place(
+            sources=sources[half],
+            targets=targets[half],
+            values=np.empty(0) if all_equal else np.ascontiguousarray(values[half], float),
+            cursors=cursors[index],
+            indices=indices,
+            data=data,
+        )
 
-    thread_map(place, range(2))
+    thread_map(place_half, range(len(halves)))
+    _sort_rows(indptr, indices, data, common_value)
 
-    def sort(first: int, last: int) -> None:
-        scratch = np.empty(_SHORT_ROW + _LANES, np.int64), np.empty(_SHORT_ROW)
-        _sort_short_rows(first, last, even, starts, columns, data, *scratch)
+    listed_once = np.full(2, _NO_NODE)
+    differing = np.full(2, _NO_NODE)
+    _merge_repeats(
+        indptr=indptr,
+        indices=indices,
+        data=data,
+        average=average,
+        listed_once=listed_once,
+        differing=differing,
+    )
+    kept = indptr[-1]
+    matrix = sparse.csr_array((data[:kept], indices[:kept], indptr), shape=(n, n))
+    return Assembly(matrix, _as_edge(listed_once), _as_edge(differing))
 
-    over_rows(sort, n, rows=1 << 16)
-    for row in np.flatnonzero(np.diff(starts) > _SHORT_ROW).tolist():
-        own = slice(starts[row], starts[row + 1])
-        order = np.argsort(columns[own], kind="stable")
-        columns[own], data[own] = columns[own][order], data[own][order]
-    found = np.full((2, 2), -1)
-    _merge_repeats(starts, columns, data, average, found)
-    single, differing = ((i, j) if i >= 0 else None for i, j in found.tolist())
-    matrix = sparse.csr_array((data[: starts[-1]], columns[: starts[-1]], starts), shape=(n, n))
-    return Assembly(matrix, single, differing)
+
+def _as_edge(ends: np.ndarray) -> tuple[int, int] | None:
+    if ends[0] == _NO_NODE:
+        return None
+    return int(ends[0]), int(ends[1])
+
+
+def _reserve_rows(
+    n: int, sources: np.ndarray, targets: np.ndarray, halves: list[slice]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each row starts, and where each half of the edges starts within each row."""
+    counts = np.zeros((2, n), np.int32)
+    for half, own_counts in zip(halves, counts, strict=True):
+        _count(sources=sources[half], targets=targets[half], counts=own_counts)
+    indptr = np.zeros(n + 1, np.int32)
+    np.cumsum(counts[0] + counts[1], out=indptr[1:])
+    return indptr, np.stack([indptr[:-1], indptr[:-1] + counts[0]])
+
+
+def _sort_rows(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, common_value: float
+) -> None:
+    """Sort each row by column. Entries in the same column keep their order."""
+
+    def sort_short_rows(first: int, last: int) -> None:
+        _sort_short_rows(
+            first=first,
+            last=last,
+            common_value=common_value,
+            indptr=indptr,
+            indices=indices,
+            data=data,
+            keys=np.empty(_SHORT_ROW + _LANES, np.int64),
+            values=np.empty(_SHORT_ROW),
+        )
+
+    over_rows(sort_short_rows, len(indptr) - 1, rows=_ROWS_PER_TASK)
+
+    for row in np.flatnonzero(np.diff(indptr) > _SHORT_ROW).tolist():
+        entries = slice(indptr[row], indptr[row + 1])
+        order = np.argsort(indices[entries], kind="stable")
+        indices[entries] = indices[entries][order]
+        data[entries] = data[entries][order]
 
 
 @kernel
 def _count(sources: np.ndarray, targets: np.ndarray, counts: np.ndarray) -> None:
+    """Count the edges at each node, without loops."""
     for edge in range(len(sources)):
         if sources[edge] != targets[edge]:
             counts[sources[edge]] += 1
@@ -75,72 +141,103 @@ def _place(
     targets: np.ndarray,
     values: np.ndarray,
     cursors: np.ndarray,
-    columns: np.ndarray,
+    indices: np.ndarray,
     data: np.ndarray,
 ) -> None:
-    """Put each edge in the rows of both its ends, with its value if there are any."""
+    """Put each edge in the rows of both its ends, with its value unless `values` is empty."""
     for edge in range(len(sources)):
-        for row, column in ((sources[edge], targets[edge]), (targets[edge], sources[edge])):
-            if row != column:
-                columns[cursors[row]] = column
-                if len(values):
-                    data[cursors[row]] = values[edge]
-                cursors[row] += 1
+        source = sources[edge]
+        target = targets[edge]
+        if source == target:
+            continue
+        for row, column in ((source, target), (target, source)):
+            indices[cursors[row]] = column
+            if len(values):
+                data[cursors[row]] = values[edge]
+            cursors[row] += 1
 
 
 @kernel
 def _sort_short_rows(
     first: int,
     last: int,
-    even: float,
-    starts: np.ndarray,
-    columns: np.ndarray,
+    common_value: float,
+    indptr: np.ndarray,
+    indices: np.ndarray,
     data: np.ndarray,
     keys: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """`even` is the value that all edges have, and that is not placed yet, or else NaN.
+    """Sort the short rows from `first` up to `last`. `keys` and `values` are scratch arrays.
 
-    An entry's place is the number of keys below its own, which is counted without a branch.
+    Unless `common_value` is NaN, it is written to every entry of these rows, short or long.
     """
     for row in range(first, last):
-        start, count = starts[row], starts[row + 1] - starts[row]
-        for entry in range(start, start + count if not np.isnan(even) else 0):
-            data[entry] = even
-        if count > _SHORT_ROW:
+        start = indptr[row]
+        length = indptr[row + 1] - start
+        if not np.isnan(common_value):
+            for entry in range(start, start + length):
+                data[entry] = common_value
+        if length > _SHORT_ROW:
             continue
-        for at in range(count):  # With its place in the key, equal columns keep their order.
-            keys[at], values[at] = np.int64(columns[start + at]) * _SHORT_ROW + at, data[start + at]
-        for at in range(count, count + _LANES):
-            keys[at] = _HUGE
-        for at in range(count):
-            key, place = keys[at], start
-            for others in range(0, count, _LANES):
+
+        # A key holds the entry's offset too, so that equal columns keep their order.
+        for offset in range(length):
+            keys[offset] = np.int64(indices[start + offset]) * _SHORT_ROW + offset
+            values[offset] = data[start + offset]
+        for offset in range(length, length + _LANES):
+            keys[offset] = _PADDING_KEY
+
+        # An entry's rank is the number of keys below its own, which is counted without a branch.
+        for offset in range(length):
+            key = keys[offset]
+            place = start
+            for group in range(0, length, _LANES):
                 for lane in range(_LANES):
-                    place += keys[np.uint64(others + lane)] < key
-            columns[place], data[place] = key // _SHORT_ROW, values[at]
+                    # An unsigned index spares numba the test for a negative one.
+                    place += keys[np.uint64(group + lane)] < key
+            indices[place] = key // _SHORT_ROW
+            data[place] = values[offset]
 
 
 @kernel
 def _merge_repeats(
-    starts: np.ndarray, columns: np.ndarray, data: np.ndarray, average: bool, found: np.ndarray
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    average: bool,
+    listed_once: np.ndarray,
+    differing: np.ndarray,
 ) -> None:
-    """Close up the sorted rows. `found` gets the first single edge, and the first that differs."""
-    entry = kept = 0
-    for row in range(len(starts) - 1):
-        stop = starts[row + 1]
+    """Keep one entry for each column of the sorted rows, and close up the rows in place.
+
+    `listed_once` and `differing` receive the ends of the edges that `Assembly` describes.
+    """
+    entry = 0
+    kept = 0
+    for row in range(len(indptr) - 1):
+        stop = indptr[row + 1]
         while entry < stop:
-            column, first = columns[entry], entry
+            # Go through the run of entries that share this column.
+            column = indices[entry]
+            first = entry
             least = most = total = data[entry]
             entry += 1
-            while entry < stop and columns[entry] == column:
-                least, most = min(least, data[entry]), max(most, data[entry])
+            while entry < stop and indices[entry] == column:
+                least = min(least, data[entry])
+                most = max(most, data[entry])
                 total += data[entry]
                 entry += 1
-            if entry - first == 1 and found[0, 0] < 0:
-                found[0, 0], found[0, 1] = row, column
-            if most - least > 1e-6 * most and found[1, 0] < 0:
-                found[1, 0], found[1, 1] = row, column
-            columns[kept], data[kept] = column, total / (entry - first) if average else least
+            repeats = entry - first
+
+            if repeats == 1 and listed_once[0] == _NO_NODE:
+                listed_once[0] = row
+                listed_once[1] = column
+            if most - least > _ROUNDING * most and differing[0] == _NO_NODE:
+                differing[0] = row
+                differing[1] = column
+
+            indices[kept] = column
+            data[kept] = total / repeats if average else least
             kept += 1
-        starts[row + 1] = kept
+        indptr[row + 1] = kept

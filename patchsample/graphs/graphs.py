@@ -9,7 +9,8 @@ from patchsample.core.graph import Graph, as_laplacian, graph_of
 from patchsample.core.neighbors import knn_graph
 from patchsample.errors import InputError
 from patchsample.files import storage
-from patchsample.graphs.edges import NEIGHBORS, Edges, weight_matrix
+from patchsample.graphs.defaults import NEIGHBORS
+from patchsample.graphs.edges import Edges, weight_matrix
 from patchsample.graphs.formats import matrices, networks
 from patchsample.graphs.formats.adjacency import read_adjacency
 from patchsample.graphs.formats.edge_list import read_edges
@@ -21,7 +22,8 @@ from patchsample.tables import limits
 from patchsample.tables.text import Table
 from patchsample.tables.unpacking import members, read_unpacked
 
-_BRIEF_BYTES = 1_000_000  # A smaller file is read before a bar could be seen.
+# A smaller file is read before a progress bar could be seen.
+_SMALL_FILE_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,21 @@ class GraphFile:
 class NamedGraph:
     """A graph, with what else its file says of the nodes.
 
-    `notes` are guesses made in reading it, and `summary` says which columns placed its points.
+    Attributes
+    ----------
+    aliases
+        Other ways to name all the nodes, such as by town in place of number.
+    positions
+        Where to draw each node.
+    summary
+        Lines that say which columns placed the points.
+    source
+        How a table of points was read, as the same table may hold the measurements.
     """
 
     graph: Graph
     names: list[str]
-    notes: list[str]
+    warnings: list[str]
     aliases: list[list[str]] = field(default_factory=list)
     positions: np.ndarray | None = None
     summary: list[str] = field(default_factory=list)
@@ -55,22 +66,32 @@ class NamedGraph:
 
 def read_graph(file: GraphFile, stages: Stages | None = None) -> NamedGraph:
     """Return the graph in a file."""
+    stages = stages or Stages()
     with storage.prefix_errors(file.path):
-        return (_of_points if file.points else _of_edges)(file, stages or Stages())
+        if file.points:
+            return _graph_of_points(file, stages)
+        return _graph_of_edges(file, stages)
 
 
-def is_brief(path: Path) -> bool:
-    """Say whether a file is read too soon to need a progress bar."""
-    return path.stat().st_size < _BRIEF_BYTES
+def is_small(path: Path) -> bool:
+    """Say whether a file is read too quickly to need a progress bar."""
+    return path.stat().st_size < _SMALL_FILE_BYTES
 
 
-def _of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
-    with stages("read", quietly=is_brief(file.path)) as progress:
-        edges = _read_edges(file, parts(progress, 2)[0])
+def _graph_of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
+    with stages("read", quietly=is_small(file.path)) as progress:
+        # Reading the edges is about half of the work, and building W is the rest.
+        reading_progress, _ = parts(progress, 2)
+        edges = _read_edges(file, reading_progress)
         weights = weight_matrix(edges, file.distances, file.symmetrize)
-    graph = graph_of(Laplacian(weights, as_laplacian(file.laplacian) == "normalized"))
-    notes = [f"{file.path}: {note}" for note in edges.notes]
-    return NamedGraph(graph, edges.names, notes, edges.aliases, edges.positions)
+    normalized = as_laplacian(file.laplacian) == "normalized"
+    return NamedGraph(
+        graph=graph_of(Laplacian(weights, normalized)),
+        names=edges.names,
+        warnings=[f"{file.path}: {warning}" for warning in edges.warnings],
+        aliases=edges.aliases,
+        positions=edges.positions,
+    )
 
 
 def _read_edges(file: GraphFile, progress: Progress) -> Edges:
@@ -93,16 +114,19 @@ def _read_edges(file: GraphFile, progress: Progress) -> Edges:
     )
 
 
-def _of_points(file: GraphFile, stages: Stages) -> NamedGraph:
-    with stages("read", quietly=is_brief(file.path)) as progress:
+def _graph_of_points(file: GraphFile, stages: Stages) -> NamedGraph:
+    small = is_small(file.path)
+    with stages("read", quietly=small) as progress:
         data = read_unpacked(file.path)
         table = Table(data)
         if any(kind.match(table.data) for kind in (matrices.BANNER, networks.XML, networks.GML)):
             raise InputError("this holds a graph already, not a table of points: drop --points")
         points = read_points(file.path, table, file.columns, progress)
-    n, neighbors = len(points.names), file.neighbors or NEIGHBORS
+
+    n = len(points.names)
+    neighbors = file.neighbors or NEIGHBORS
     limits.check_graph(n, n * min(neighbors, n - 1))
-    with stages("graph", quietly=is_brief(file.path)) as progress:
+    with stages("graph", quietly=small) as progress:
         graph = knn_graph(
             points.coordinates,
             neighbors,
@@ -110,8 +134,12 @@ def _of_points(file: GraphFile, stages: Stages) -> NamedGraph:
             laplacian=file.laplacian,
             progress=progress,
         )
-    notes = [f"{file.path}: {note}" for note in table.notes]
-    summary = [f"{file.path}: {points.summary}"]
     return NamedGraph(
-        graph, points.names, notes, points.aliases, points.positions, summary, points.source
+        graph=graph,
+        names=points.names,
+        warnings=[f"{file.path}: {warning}" for warning in table.notes],
+        aliases=points.aliases,
+        positions=points.positions,
+        summary=[f"{file.path}: {points.summary}"],
+        source=points.source,
     )

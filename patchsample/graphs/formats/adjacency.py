@@ -102,4 +102,4 @@ def _edges(
             "pass --distances"
         )
     names, ends = in_order(names, np.array([source_of[rows], targets]), table.notes)
-    return Edges(names, ends, values, cells.lines[rows], both_ways=True, notes=table.notes)
+    return Edges(names, ends, values, cells.lines[rows], both_ways=True, warnings=table.notes)

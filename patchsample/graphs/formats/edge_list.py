@@ -80,7 +80,7 @@ def read_edges(table: Table, distances: bool = False, progress: Progress = silen
                 f"line {cells.lines[0]} was read as an edge, though its nodes are in no other; if "
                 "it is a header, write it as source,target"
             )
-    return Edges(names, ends, values, cells.lines, notes=table.notes)
+    return Edges(names, ends, values, cells.lines, warnings=table.notes)
 
 
 def _refuse_points(cells: Cells, layout: _Layout, ends: np.ndarray) -> None:

@@ -88,7 +88,7 @@ def read_matrix_market(text: bytes, progress: Progress) -> Edges:
         if matrix.nnz < len(values):
             table.notes.append("entries that are listed more than once were added up")
             return _summed(matrix, names, table.notes)
-    return Edges(names, ends, values, cells.lines[kept], both_ways=general, notes=table.notes)
+    return Edges(names, ends, values, cells.lines[kept], both_ways=general, warnings=table.notes)
 
 
 def _indices(cells: Cells, column: int, n: int) -> np.ndarray:
@@ -121,4 +121,4 @@ def _summed(matrix: sparse.sparray, names: list[str], notes: list[str] | None = 
     matrix.eliminate_zeros()
     entries = matrix.tocoo()
     ends = np.array([entries.row, entries.col])
-    return Edges(names, ends, entries.data, both_ways=True, notes=notes or [])
+    return Edges(names, ends, entries.data, both_ways=True, warnings=notes or [])

@@ -113,7 +113,7 @@ def _edges(network: Any, names: list[str], distances: bool) -> Edges:
     positions = _positions([data for _, data in network.nodes(data=True)])
     if positions is not None:
         positions = positions[original]
-    return Edges(ordered, rank[ends], values, notes=notes, positions=positions, aliases=aliases)
+    return Edges(ordered, rank[ends], values, warnings=notes, positions=positions, aliases=aliases)
 
 
 def _values(
