@@ -8,17 +8,28 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from patchsample.cli import shared
+from patchsample.graphs import defaults
 
 if TYPE_CHECKING:
     from patchsample.graphs.graphs import GraphFile
     from patchsample.graphs.output import Output
 
-_PLOTS = ("png", "svg", "pdf")
+_PLOT_SUFFIXES = ", ".join(f".{name}" for name in defaults.PLOT_FORMATS)
+_STANDARD_OUTPUT = ("-", "/dev/stdout")
+# A table is always written as plain CSV, which these suffixes would belie.
+_MISLEADING_SUFFIXES = (".xlsx", ".xls", ".gz")
+_FLAGS_FOR_EDGES = ("distances", "symmetrize")
+_FLAGS_FOR_POINTS = ("columns", "neighbors")
+
 _force = click.option("--force", is_flag=True, help="Overwrite the output files.")
 _plot = click.option(
-    "--plot", type=shared.PATH, metavar="FILE", help="Draw it on the graph, as .png, .svg or .pdf."
+    "--plot",
+    type=shared.PATH,
+    metavar="FILE",
+    help=f"Draw the result on the graph ({_PLOT_SUFFIXES}).",
 )
-_READING = (
+# Both commands take these options, which become the fields of a GraphFile.
+_GRAPH_OPTIONS = (
     click.option(
         "--points",
         is_flag=True,
@@ -33,7 +44,7 @@ _READING = (
         "--neighbors",
         type=click.IntRange(1),
         metavar="N",
-        help="With --points, join each to its N nearest.  [default: 10]",
+        help=f"With --points, join each point to its N nearest.  [default: {defaults.NEIGHBORS}]",
     ),
     click.option("--distances", is_flag=True, help="The edges hold lengths, not similarities."),
     click.option(
@@ -43,8 +54,8 @@ _READING = (
 )
 
 
-def _reading(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_READING):
+def _graph_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_GRAPH_OPTIONS):
         command = option(command)
     return command
 
@@ -88,7 +99,7 @@ def graph() -> None:
 )
 @_output("nodes.csv")
 @_plot
-@_reading
+@_graph_options
 @click.option(
     "--bandlimit",
     "k",
@@ -123,18 +134,21 @@ def sample(
     seed: int,
     force: bool,
     quiet: bool,
-    **reading: Any,
+    **graph_options: Any,
 ) -> None:
     """Write node,probability for each choice. Add your measurements to it as further columns."""
-    sampling = sampling or ("estimated" if k else "greedy")
+    if sampling is None:
+        sampling = "estimated" if k else "greedy"
     if sampling == "greedy" and (k or replacement):
         raise click.UsageError(
             "a greedy choice takes neither --bandlimit nor --replacement: they are for a draw"
         )
     if sampling not in ("greedy", "uniform") and not k:
         raise click.UsageError(f"--sampling {sampling} needs --bandlimit")
-    file, kind = _graph_file(path, reading), _plot_kind(plot, output)
-    _check_new(output, plot, [path, *filter(None, (have, exclude))], force)
+    file = _graph_file(path, graph_options)
+    plot_format = _plot_format(plot, output)
+    inputs = [given for given in (path, have, exclude) if given]
+    _check_outputs(output, plot, inputs, force)
 
     from patchsample.graphs.choosing import choose_nodes
     from patchsample.runtime.stages import Stages
@@ -148,7 +162,7 @@ def sample(
         have=have,
         exclude=exclude,
         seed=seed,
-        plot=kind,
+        plot_format=plot_format,
         stages=Stages(not quiet),
     )
     _deliver(result, output, plot)
@@ -161,11 +175,11 @@ def sample(
 @_output("signal.csv")
 @_plot
 @click.option("--json", "as_json", is_flag=True, help="Print the errors and warnings as JSON.")
-@_reading
+@_graph_options
 @click.option(
     "--gamma",
     type=click.FloatRange(0, min_open=True),
-    default=1.0,
+    default=defaults.GAMMA,
     show_default=True,
     metavar="X",
     help="The weight of smoothness. Raise it for noisy measurements.",
@@ -173,7 +187,7 @@ def sample(
 @click.option(
     "--power",
     type=click.IntRange(1, 16),
-    default=1,
+    default=defaults.POWER,
     show_default=True,
     metavar="N",
     help="The power of the Laplacian. 2 or 4 suit very smooth signals.",
@@ -191,7 +205,7 @@ def reconstruct(
     power: int,
     force: bool,
     quiet: bool,
-    **reading: Any,
+    **graph_options: Any,
 ) -> None:
     """Write the measurements for every node, and print their error on held-out samples.
 
@@ -199,67 +213,80 @@ def reconstruct(
     The result has the same layout. A blank is a gap. Without the probability column from
     `graph sample`, the draw is taken as uniform.
     """
-    if as_json and _is_terminal(output):
+    if as_json and _is_standard_output(output):
         raise click.UsageError("--json and -o - would both print: write the table to a file")
-    if labels and (gamma, power) != (1, 1):
+    if labels and (gamma != defaults.GAMMA or power != defaults.POWER):
         raise click.UsageError("--gamma and --power are for quantities, not for --labels")
-    file, kind = _graph_file(path, reading), _plot_kind(plot, output)
-    _check_new(output, plot, [path, samples], force)
+    file = _graph_file(path, graph_options)
+    plot_format = _plot_format(plot, output)
+    _check_outputs(output, plot, [path, samples], force)
 
     from patchsample.graphs.filling import fill_in
     from patchsample.runtime.stages import Stages
 
-    stages = Stages(not quiet)
     result = fill_in(
-        file, samples, labels=labels, gamma=gamma, power=power, plot=kind, stages=stages
+        file,
+        samples,
+        labels=labels,
+        gamma=gamma,
+        power=power,
+        plot_format=plot_format,
+        stages=Stages(not quiet),
     )
     _deliver(result, output, plot, as_json)
 
 
-def _graph_file(path: Path, reading: dict[str, Any]) -> "GraphFile":
-    points = reading["points"]
-    for flag in ("distances", "symmetrize") if points else ("columns", "neighbors"):
-        if reading[flag]:
-            relation = "is for edges, not for" if points else "needs"
-            raise click.UsageError(f"--{flag} {relation} --points")
+def _graph_file(path: Path, options: dict[str, Any]) -> "GraphFile":
+    """Return how to read the graph, having refused the flags that do not fit its kind."""
+    for flag in _FLAGS_FOR_EDGES:
+        if options[flag] and options["points"]:
+            raise click.UsageError(f"--{flag} is for edges, not for --points")
+    for flag in _FLAGS_FOR_POINTS:
+        if options[flag] and not options["points"]:
+            raise click.UsageError(f"--{flag} needs --points")
 
     from patchsample.graphs.graphs import GraphFile
 
-    return GraphFile(path, **reading)
+    return GraphFile(path, **options)
 
 
-def _plot_kind(plot: Path | None, output: Path) -> str | None:
+def _plot_format(plot: Path | None, output: Path) -> str | None:
+    """Return the format that the plot's suffix names, or None if no plot is wanted."""
     if plot is None:
         return None
-    if (kind := plot.suffix[1:].lower()) not in _PLOTS:
-        raise click.UsageError(f"--plot writes .png, .svg or .pdf, not {plot.name!r}")
+    plot_format = plot.suffix.removeprefix(".").lower()
+    if plot_format not in defaults.PLOT_FORMATS:
+        raise click.UsageError(f"--plot writes one of {_PLOT_SUFFIXES}, not {plot.name!r}")
     if plot.resolve() == output.resolve():
         raise click.UsageError("--plot and --output name the same file")
-    return kind
+    return plot_format
 
 
-def _is_terminal(output: Path) -> bool:
-    return str(output) in ("-", "/dev/stdout")
+def _is_standard_output(output: Path) -> bool:
+    return str(output) in _STANDARD_OUTPUT
 
 
-def _check_new(output: Path, plot: Path | None, inputs: list[Path], force: bool) -> None:
+def _check_outputs(output: Path, plot: Path | None, inputs: list[Path], force: bool) -> None:
+    """Refuse, before any work, to overwrite an input, or another file without --force."""
     from patchsample.files import storage
 
-    for path in (None if _is_terminal(output) else output, plot):
-        if path:
-            storage.check_new_file(path, inputs, force)
+    if not _is_standard_output(output):
+        storage.check_new_file(output, inputs, force)
+    if plot:
+        storage.check_new_file(plot, inputs, force)
 
 
 def _deliver(result: "Output", output: Path, plot: Path | None, as_json: bool = False) -> None:
-    """Standard output gets one thing: the table, the JSON, or else the lines for people."""
+    """Write the files of a result, and print its warnings and its summary."""
     from patchsample.files import storage
 
     for warning in result.warnings:
         shared.warn(warning)
-    if output.suffix.lower() in (".xlsx", ".xls", ".gz"):
+    if output.suffix.lower() in _MISLEADING_SUFFIXES:
         shared.warn(f"{output} is plain CSV, whatever its name")
-    lines = result.remarks
-    if _is_terminal(output):
+
+    lines = result.summary
+    if _is_standard_output(output):
         click.echo(result.table, nl=False)
     else:
         storage.write_file(output, result.table)
@@ -268,5 +295,8 @@ def _deliver(result: "Output", output: Path, plot: Path | None, as_json: bool = 
         storage.write_file(plot, result.plot)
     if as_json:
         click.echo(json.dumps({"output": str(output), **result.report}, indent=2))
+
+    # Standard output gets one thing: the table, the JSON, or else the lines for people.
+    taken = as_json or _is_standard_output(output)
     for line in lines:
-        click.echo(line, err=as_json or _is_terminal(output))
+        click.echo(line, err=taken)

@@ -1,1 +1,1 @@
-"""Graphs and tables of samples, in files."""
+"""A user's graph and measurements, and the two jobs on them: choosing nodes, and filling in."""

@@ -1,38 +1,23 @@
 """`graph reconstruct`: fill in every node from the measured ones, and say how far to trust it."""
 
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from patchsample.core.classification import label_nodes
-from patchsample.core.decoders import caveats, solve, unreached
-from patchsample.core.graph import Graph
-from patchsample.core.sampling import Draw
-from patchsample.errors import ConvergenceWarning
 from patchsample.files import storage
 from patchsample.graphs import verdict
-from patchsample.graphs.graphs import GraphFile, is_brief, read_graph
+from patchsample.graphs.decoding import Decoded, decode_classes, decode_quantities
+from patchsample.graphs.graphs import GraphFile, is_small, read_graph
 from patchsample.graphs.measurements.layouts import spell_classes, spell_numbers
-from patchsample.graphs.measurements.reading import read_samples
+from patchsample.graphs.measurements.reading import Samples, read_samples
 from patchsample.graphs.names import some
 from patchsample.graphs.output import Output
 from patchsample.graphs.validation import cross_validate
-from patchsample.runtime.progress import Progress, parts
 from patchsample.runtime.stages import Stages
-from patchsample.tables import limits
 
-_BRIEF_CELLS = 500_000
-
-
-@dataclass(frozen=True, eq=False)
-class _Decoded:
-    """A value for each node and column, the nodes that a column's samples miss, and warnings."""
-
-    signal: np.ndarray
-    unreached: np.ndarray
-    unconverged: list[str]
+# A table of fewer cells is written before a progress bar could be seen.
+_SMALL_TABLE_CELLS = 500_000
 
 
 def fill_in(
@@ -42,88 +27,93 @@ def fill_in(
     labels: bool,
     gamma: float,
     power: int,
-    plot: str | None,
+    plot_format: str | None,
     stages: Stages,
 ) -> Output:
-    """Return the table at `path` with every node in it. `plot` is the format of a picture."""
+    """Return the table of measurements at `path`, with every node of the graph in it."""
     named = read_graph(file, stages)
+    graph = named.graph
     with storage.prefix_errors(path):
-        brief = is_brief(path)
-    with stages("samples", quietly=brief) as progress:
+        small = is_small(path)
+    with stages("samples", quietly=small) as progress:
         samples = read_samples(path, named, labels, progress)
-    graph, names = named.graph, samples.names
-    draw, values, layout = samples.draw, samples.values, samples.layout
-    decode = partial(_classes, graph) if labels else partial(_numbers, graph, gamma, power)
+    quantities = samples.layout.quantities
+
+    # Rebuild every node from all the samples, and then some samples from the others.
+    if labels:
+        decode = partial(decode_classes, graph)
+    else:
+        decode = partial(decode_quantities, graph, gamma=gamma, power=power)
     with stages("reconstruct") as progress, storage.prefix_errors(path):
-        decoded = decode(draw, values, progress)
+        decoded = decode(samples.draw, samples.values, progress)
     with stages("check") as progress:
         scores = cross_validate(
-            lambda *arguments: decode(*arguments).signal,
-            draw,
-            values,
-            quantities=len(layout.quantities),
+            lambda draw, values, progress: decode(draw, values, progress).signal,
+            samples.draw,
+            samples.values,
+            quantities=len(quantities),
             n_nodes=graph.n_nodes,
             labels=labels,
             progress=progress,
         )
 
-    signal, lost = decoded.signal, [names[node] for node in decoded.unreached.tolist()]
-    advice = verdict.advice(file, power)
-    notes = [*named.notes, *samples.notes, *decoded.unconverged]
-    if lost:
-        notes.append(
-            f"no sample reaches {len(lost):,} of the nodes, as the graph is disconnected; they get "
-            f"the {verdict.baseline(labels)} of the samples: {some(lost)}"
-        )
-    if blank := [layout.title(column) for column in np.flatnonzero(np.isnan(signal[0])).tolist()]:
-        notes.append(f"left blank, as nothing was measured: {some(blank)}")
+    # Gather the warnings, in the order of the work.
+    cause = verdict.likeliest_cause(file, power)
+    warnings = [*named.warnings, *samples.notes, *decoded.warnings]
+    warnings += _warn_of_unfilled(decoded, samples, labels)
     if not labels:
-        notes += verdict.overshoot(signal, values, layout, advice)
-    notes += verdict.worse_than_baseline(layout.quantities, scores, labels, advice)
+        warnings += verdict.warn_of_overshoot(decoded.signal, samples.values, samples.layout, cause)
+    warnings += verdict.warn_if_worse(quantities, scores, labels, cause)
 
-    picture = None
-    if plot:
+    plot = None
+    if plot_format:
+        # Matplotlib is slow to import.
         from patchsample.graphs.plots.drawing import plot_result
 
         with stages("plot", quietly=True):
-            picture = plot_result(named, samples, signal, plot)
-    spell = spell_numbers if samples.classes is None else spell_classes(samples.classes)
-    with stages("write", quietly=signal.size < _BRIEF_CELLS) as progress:
-        table = layout.write(names, signal, spell, progress)
-    times = values.shape[1] // len(layout.quantities)
-    description = f"{len(names):,} nodes, filled in from {len(values):,} samples"
-    report = {
-        "nodes": graph.n_nodes,
-        "edges": graph.n_edges,
-        "measured": len(np.unique(draw.nodes)),
-        "times": times,
-        "converged": not decoded.unconverged,
-        "unreached": lost,
-        "held_out": verdict.as_json(layout.quantities, scores, labels),
-        "warnings": notes,
-    }
-    remarks = [*named.summary, *verdict.in_words(layout.quantities, scores, labels)]
-    description += f", at {times:,} times" * (times > 1)
-    return Output(table, description, remarks, notes, picture, report)
+            plot = plot_result(named, samples, decoded.signal, plot_format)
+
+    times = samples.values.shape[1] // len(quantities)
+    description = f"{len(samples.names):,} nodes, filled in from {len(samples.values):,} samples"
+    if times > 1:
+        description += f", at {times:,} times"
+    return Output(
+        table=_write_table(samples, decoded.signal, stages),
+        description=description,
+        summary=[*named.summary, *verdict.in_words(quantities, scores, labels)],
+        warnings=warnings,
+        plot=plot,
+        report={
+            "nodes": graph.n_nodes,
+            "edges": graph.n_edges,
+            "measured": len(np.unique(samples.draw.nodes)),
+            "times": times,
+            "converged": not decoded.warnings,
+            "unreached": [samples.names[node] for node in decoded.unreached.tolist()],
+            "held_out": verdict.as_json(quantities, scores, labels),
+            "warnings": warnings,
+        },
+    )
 
 
-def _numbers(
-    graph: Graph, gamma: float, power: int, draw: Draw, values: np.ndarray, progress: Progress
-) -> _Decoded:
-    solution = solve(graph, draw, values, gamma, power, nan_policy="omit", progress=progress)
-    failures = [text for kind, text in caveats(solution) if kind is ConvergenceWarning]
-    return _Decoded(solution.signal, solution.unsampled, failures)
+def _warn_of_unfilled(decoded: Decoded, samples: Samples, labels: bool) -> list[str]:
+    """Return warnings for the nodes that no sample reaches, and the columns that have no sample."""
+    warnings = []
+    unreached = [samples.names[node] for node in decoded.unreached.tolist()]
+    if unreached:
+        warnings.append(
+            f"no sample reaches {len(unreached):,} of the nodes, as the graph is disconnected; "
+            f"they get the {verdict.baseline_name(labels)} of the samples: {some(unreached)}"
+        )
+    blank_columns = np.flatnonzero(np.isnan(decoded.signal[0])).tolist()
+    if blank_columns:
+        titles = [samples.layout.title(column) for column in blank_columns]
+        warnings.append(f"left blank, as nothing was measured: {some(titles)}")
+    return warnings
 
 
-def _classes(graph: Graph, draw: Draw, codes: np.ndarray, progress: Progress) -> _Decoded:
-    signal, lost = np.full((graph.n_nodes, codes.shape[1]), np.nan), np.zeros(graph.n_nodes, bool)
-    failures: list[str] = []
-    for column, report in enumerate(parts(progress, codes.shape[1])):
-        if (known := ~np.isnan(codes[:, column])).any():
-            labels = codes[known, column].astype(int)
-            limits.check(graph.n_nodes * len(set(labels)), limits.CELLS, "nodes times classes")
-            labelled = Draw(draw.nodes[known], draw.probabilities[known])
-            signal[:, column], notes = label_nodes(graph, labelled, labels, progress=report)
-            failures += [text for kind, text in notes if kind is ConvergenceWarning]
-            lost |= unreached(graph, labelled.nodes)
-    return _Decoded(signal, np.flatnonzero(lost), failures[:1])
+def _write_table(samples: Samples, signal: np.ndarray, stages: Stages) -> bytes:
+    """Return the result in CSV, laid out as the measurements were."""
+    to_cells = spell_numbers if samples.classes is None else spell_classes(samples.classes)
+    with stages("write", quietly=signal.size < _SMALL_TABLE_CELLS) as progress:
+        return samples.layout.write(samples.names, signal, to_cells, progress)

@@ -6,14 +6,25 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Output:
-    """A table in CSV, a line that describes it, further lines, warnings, and perhaps a plot.
+    """The result of a command, before any of it is written or printed.
 
-    `report` holds the facts for programs.
+    Attributes
+    ----------
+    table
+        The table, in CSV.
+    description
+        A line that says what the table holds.
+    summary
+        Further lines for people, such as the held-out errors.
+    plot
+        The picture's file, if one was asked for.
+    report
+        The facts for programs, which --json prints.
     """
 
     table: bytes
     description: str
-    remarks: list[str]
+    summary: list[str]
     warnings: list[str]
     plot: bytes | None = None
     report: dict[str, Any] = field(default_factory=dict)

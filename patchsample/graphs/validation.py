@@ -1,5 +1,6 @@
 """Measure a decoder on samples that it was not shown, beside the plainest guess."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,19 +10,31 @@ from patchsample.core.sampling import Draw
 from patchsample.runtime.progress import Progress, parts
 
 Decoder = Callable[[Draw, np.ndarray, Progress], np.ndarray]
-"""From a draw and its values, with gaps, to a value for each node and column."""
+"""Turns a draw and its values, which may have gaps, into a value for each node and column."""
 
-_ONE_BY_ONE = 20  # With so few nodes measured, each is a fold of its own.
-_FEWEST = 3  # Of two samples, each can only predict the other to be like itself.
 _FOLDS = 10
-_WORK = 2_000_000  # Folds × nodes × columns, beyond which only enough folds are tried.
-_ENOUGH = 100  # Held-out nodes.
-_TIMES = 48
+# With up to this many measured nodes, each is a fold of its own.
+_LEAVE_ONE_OUT_NODES = 20
+# Of two samples, each can only predict the other to be like itself.
+_MIN_SAMPLES = 3
+# Beyond this product of folds, nodes and columns, only some of the folds are tried. They hold out
+# about _ENOUGH_NODES nodes, unless that takes more than _ENOUGH_FOLDS folds.
+_MAX_WORK = 2_000_000
+_ENOUGH_NODES = 100
+_ENOUGH_FOLDS = 5
+_MAX_TIMES = 48
+# An error below this share of the largest value is rounding.
+_ROUNDING = 1e-9
+# An error must be this many times the baseline's to count as worse.
+_CLEARLY_WORSE = 1.001
 
 
 @dataclass(frozen=True)
 class Score:
-    """The RMSE, or share of wrong labels, on `samples` held-out values: ours and the baseline's."""
+    """Our error and the baseline's, on `samples` held-out values.
+
+    An error is an RMSE, or the share of wrong labels.
+    """
 
     samples: int
     error: float
@@ -30,7 +43,7 @@ class Score:
     @property
     def worse(self) -> bool:
         """Whether the baseline did better, by more than rounding."""
-        return self.error > 1.001 * self.baseline
+        return self.error > _CLEARLY_WORSE * self.baseline
 
 
 def cross_validate(
@@ -45,49 +58,87 @@ def cross_validate(
 ) -> list[Score | None]:
     """Return a score for each quantity, or None if too few nodes measured it.
 
-    `values` has a column for each time and quantity. A node is held out with all of its rows. The
-    baseline is the mean of the column's other samples, or the commonest class of them all: among
-    even classes, that of the others would be just the one that was not held out.
+    `values` has a column for each time and quantity. A node is held out with all of its rows.
     """
-    by_time = values.reshape(len(values), -1, quantities)
-    if by_time.shape[1] > _TIMES:  # At random, as a stride could keep to one hour of the day.
-        times = np.random.default_rng(0).choice(by_time.shape[1], _TIMES, replace=False)
-        values = by_time[:, np.sort(times)].reshape(len(values), -1)
-    folds = _folds(draw.nodes, n_nodes * values.shape[1])
-    totals = np.zeros((3, values.shape[1]))
-    for held, report in zip(folds, parts(progress, len(folds)), strict=True):
-        columns = ~np.isnan(values[~held]).all(axis=0) & ~np.isnan(values[held]).all(axis=0)
+    # Errors at the level of rounding count as none, or a constant would seem badly rebuilt.
+    largest = np.abs(np.nan_to_num(values)).reshape(-1, quantities).max(axis=0)
+    negligible = np.zeros(quantities) if labels else _ROUNDING * largest
+
+    values = _thin_times(values, quantities)
+    width = values.shape[1]
+    counts = np.zeros(width)
+    our_losses = np.zeros(width)
+    baseline_losses = np.zeros(width)
+
+    folds = _folds(draw.nodes, work_per_fold=n_nodes * width)
+    for held, fold_progress in zip(folds, parts(progress, len(folds)), strict=True):
+        # A column takes part if it has values both inside and outside the fold.
+        columns = _has_values(values[held]) & _has_values(values[~held])
         if not columns.any():
             continue
-        shown, truth = values[~held][:, columns], values[held][:, columns]
+        shown = values[~held][:, columns]
+        truth = values[held][:, columns]
         rest = Draw(draw.nodes[~held], draw.probabilities[~held])
-        ours = decode(rest, shown, report)[draw.nodes[held]]
-        plain = _commonest(values[:, columns]) if labels else np.nanmean(shown, axis=0)
-        known = ~np.isnan(truth)
-        losses = [guess != truth if labels else (guess - truth) ** 2 for guess in (ours, plain)]
-        totals[:, columns] += [np.sum(part, axis=0, where=known) for part in (known, *losses)]
+        ours = decode(rest, shown, fold_progress)[draw.nodes[held]]
 
-    # Errors at the level of rounding are none, or a constant would seem badly rebuilt.
-    floors = 0 if labels else 1e-9 * np.abs(np.nan_to_num(by_time)).max(axis=(0, 1))
-    counts, *sums = totals.reshape(3, -1, quantities).sum(axis=1)
-    means = np.array(sums) / np.maximum(counts, 1)
-    errors = means if labels else np.sqrt(means)
-    errors[errors <= floors] = 0
+        # The commonest class is that of all samples. Among classes of equal size, the commonest of
+        # those shown would always be one that was not held out.
+        baseline = _commonest(values[:, columns]) if labels else np.nanmean(shown, axis=0)
+
+        counts[columns] += np.count_nonzero(~np.isnan(truth), axis=0)
+        our_losses[columns] += _total_loss(ours, truth, labels)
+        baseline_losses[columns] += _total_loss(baseline, truth, labels)
+
+    # Pool the times of each quantity.
+    counts = counts.reshape(-1, quantities).sum(axis=0)
+
+    def errors(losses: np.ndarray) -> list[float]:
+        mean = losses.reshape(-1, quantities).sum(axis=0) / np.maximum(counts, 1)
+        error = mean if labels else np.sqrt(mean)
+        return np.where(error > negligible, error, 0).tolist()
+
+    figures = zip(counts, errors(our_losses), errors(baseline_losses), strict=True)
     return [
-        Score(int(count), *pair) if count >= _FEWEST else None
-        for count, pair in zip(counts, errors.T.tolist(), strict=True)
+        Score(int(count), error, baseline_error) if count >= _MIN_SAMPLES else None
+        for count, error, baseline_error in figures
     ]
 
 
-def _folds(nodes: np.ndarray, work: int) -> list[np.ndarray]:
-    """Return, for each fold, which rows it holds out."""
-    distinct, which = np.unique(nodes, return_inverse=True)
-    count = len(distinct) if len(distinct) <= _ONE_BY_ONE else _FOLDS
-    needed = min(-(-_ENOUGH * count // len(distinct)), 5)
-    tried = min(count, max(_WORK // work, needed))
-    fold = np.random.default_rng(0).permutation(len(distinct))[which] % count
-    return [fold == number for number in range(tried)]
+def _thin_times(values: np.ndarray, quantities: int) -> np.ndarray:
+    """Return the columns of at most _MAX_TIMES of the times."""
+    by_time = values.reshape(len(values), -1, quantities)
+    if by_time.shape[1] <= _MAX_TIMES:
+        return values
+    # The choice is random, as a stride could keep to one hour of the day.
+    times = np.random.default_rng(0).choice(by_time.shape[1], _MAX_TIMES, replace=False)
+    return by_time[:, np.sort(times)].reshape(len(values), -1)
+
+
+def _folds(nodes: np.ndarray, work_per_fold: int) -> list[np.ndarray]:
+    """Return, for each fold that is worth its work, which rows it holds out."""
+    distinct, node_of_row = np.unique(nodes, return_inverse=True)
+    measured = len(distinct)
+    count = measured if measured <= _LEAVE_ONE_OUT_NODES else _FOLDS
+    fold_of_row = np.random.default_rng(0).permutation(measured)[node_of_row] % count
+
+    affordable = _MAX_WORK // work_per_fold
+    needed = min(math.ceil(_ENOUGH_NODES * count / measured), _ENOUGH_FOLDS)
+    tried = min(count, max(affordable, needed))
+    return [fold_of_row == fold for fold in range(tried)]
+
+
+def _has_values(values: np.ndarray) -> np.ndarray:
+    """Return, for each column, whether it holds anything but gaps."""
+    return ~np.isnan(values).all(axis=0)
+
+
+def _total_loss(guess: np.ndarray, truth: np.ndarray, labels: bool) -> np.ndarray:
+    """Return each column's number of wrong labels, or its sum of squared errors."""
+    loss = guess != truth if labels else (guess - truth) ** 2
+    return np.sum(loss, axis=0, where=~np.isnan(truth))
 
 
 def _commonest(codes: np.ndarray) -> np.ndarray:
-    return np.array([np.bincount(c[~np.isnan(c)].astype(int)).argmax() for c in codes.T])
+    """Return the commonest class of each column."""
+    known_codes = [column[~np.isnan(column)].astype(int) for column in codes.T]
+    return np.array([np.bincount(column).argmax() for column in known_codes])

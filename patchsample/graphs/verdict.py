@@ -9,70 +9,85 @@ from patchsample.graphs.measurements.layouts import Layout
 from patchsample.graphs.names import some
 from patchsample.graphs.validation import Score
 
-_LINES = 8
+_MAX_LINES = 8
+# A result may leave the range of equal samples by this share of their size, through rounding.
+_ROUNDING = 1e-6
 
 
-def baseline(labels: bool) -> str:
+def baseline_name(labels: bool) -> str:
     """Return the name of the plainest guess."""
     return "commonest class" if labels else "mean"
 
 
-def advice(file: GraphFile, power: int) -> str:
-    """Return the likeliest cause of a poor result."""
+def likeliest_cause(file: GraphFile, power: int) -> str:
+    """Return the likeliest cause of a poor result, with what to change."""
     causes = []
     if file.laplacian != "combinatorial":
         causes.append("the normalized Laplacian does not keep a constant: leave out --laplacian")
     if power > 1:
         causes.append("high powers overshoot on irregular graphs: lower --power")
-    return "; ".join(causes) or "neighbours in this graph may not be alike, or the samples too few"
+    if not causes:
+        return "neighbours in this graph may not be alike, or the samples too few"
+    return "; ".join(causes)
 
 
-def overshoot(signal: np.ndarray, values: np.ndarray, layout: Layout, cause: str) -> list[str]:
+def warn_of_overshoot(
+    signal: np.ndarray, values: np.ndarray, layout: Layout, cause: str
+) -> list[str]:
     """Return a warning if the result leaves the range of its samples by more than that range."""
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    least, most = signal.min(axis=0), signal.max(axis=0)
-    allowed = high - low + 1e-6 * np.maximum(np.abs(low), np.abs(high)) + 1e-300
-    excess = np.nan_to_num(np.maximum(low - least, most - high) - allowed)
-    if excess[column := int(excess.argmax())] <= 0:
+    # Unlike min and max, fmin and fmax pass over gaps.
+    sample_low = np.fmin.reduce(values)
+    sample_high = np.fmax.reduce(values)
+    result_low = signal.min(axis=0)
+    result_high = signal.max(axis=0)
+
+    size = np.maximum(np.abs(sample_low), np.abs(sample_high))
+    allowed = sample_high - sample_low + _ROUNDING * size + np.finfo(float).tiny
+    overshoot = np.maximum(sample_low - result_low, result_high - sample_high)
+    excess = np.nan_to_num(overshoot - allowed)
+    worst = int(excess.argmax())
+    if excess[worst] <= 0:
         return []
     return [
-        f"the result for {layout.title(column)!r} runs from {least[column]:.4g} to "
-        f"{most[column]:.4g}, but its samples only from {low[column]:.4g} to {high[column]:.4g}: "
-        + cause
+        f"the result for {layout.title(worst)!r} runs from {result_low[worst]:.4g} to "
+        f"{result_high[worst]:.4g}, but its samples only from {sample_low[worst]:.4g} to "
+        f"{sample_high[worst]:.4g}: {cause}"
     ]
 
 
-def worse_than_baseline(
+def warn_if_worse(
     quantities: list[str], scores: list[Score | None], labels: bool, cause: str
 ) -> list[str]:
-    """Return a warning if the graph did harm."""
+    """Return a warning if the baseline did better than the graph on the held-out samples."""
     worse = [name for name, score in zip(quantities, scores, strict=True) if score and score.worse]
     if not worse:
         return []
     return [
-        f"on held-out samples, the result is worse than their {baseline(labels)} for "
+        f"on held-out samples, the result is worse than their {baseline_name(labels)} for "
         f"{some(worse)}: {cause}"
     ]
 
 
 def in_words(quantities: list[str], scores: list[Score | None], labels: bool) -> list[str]:
     """Return a line for each of the first few scores."""
-    lines = []
-    for name, score in zip(quantities, scores, strict=True):
-        if score is None:
-            lines.append(f"{name}: too few samples for a held-out error")
-            continue
-        figures = (
-            f"{1 - score.error:.1%} right, against {1 - score.baseline:.1%}"
-            if labels
-            else f"RMSE {score.error:.3g}, against {score.baseline:.3g}"
-        )
-        lines.append(
-            f"{name}: on {score.samples:,} held-out samples, {figures} for the {baseline(labels)}"
-        )
-    if len(lines) > _LINES:
-        lines[_LINES - 1 :] = [f"and {len(lines) - _LINES + 1:,} more columns, which --json lists"]
-    return lines
+    lines = [
+        f"{name}: {_score_in_words(score, labels)}"
+        for name, score in zip(quantities, scores, strict=True)
+    ]
+    if len(lines) <= _MAX_LINES:
+        return lines
+    shown = lines[: _MAX_LINES - 1]
+    return [*shown, f"and {len(lines) - len(shown):,} more columns, which --json lists"]
+
+
+def _score_in_words(score: Score | None, labels: bool) -> str:
+    if score is None:
+        return "too few samples for a held-out error"
+    if labels:
+        figures = f"{1 - score.error:.1%} right, against {1 - score.baseline:.1%}"
+    else:
+        figures = f"RMSE {score.error:.3g}, against {score.baseline:.3g}"
+    return f"on {score.samples:,} held-out samples, {figures} for the {baseline_name(labels)}"
 
 
 def as_json(
@@ -84,9 +99,9 @@ def as_json(
             "column": name,
             "metric": "error_rate" if labels else "rmse",
             "samples": score.samples if score else 0,
-            "error": score and score.error,
-            "baseline": score and score.baseline,
-            "worse": bool(score and score.worse),
+            "error": score.error if score else None,
+            "baseline": score.baseline if score else None,
+            "worse": score.worse if score else False,
         }
         for name, score in zip(quantities, scores, strict=True)
     ]
