@@ -1,162 +1,165 @@
 """Draw the nodes that were chosen, or the result, on the graph."""
 
-import io
-import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy import sparse
 
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.measurements.reading import Samples
-from patchsample.graphs.plots.placing import place_nodes
-from patchsample.report.plotting import new_figure
+from patchsample.graphs.plots.canvas import MAX_NAME_LENGTH, SMALL_GRAPH_NODES, Canvas, shuffled
 
-_EDGES = 60_000  # More would only darken the page.
-_DOTS = 200_000  # More would only cover each other.
-_RINGS = 3000
-_NAMED = 40
-_PANELS = 4
-# A user's $ is no formula, and the same input gives the same file.
+_MAX_PANELS = 4
+_MAX_TITLE_LENGTH = 60
+# With more samples than this, their rings would hide the result.
+_MAX_RINGS = 3000
+# A smaller marker would be all rim.
+_MIN_RIMMED_AREA = 10
+
+# A user's $ starts no formula, and the same input gives the same file.
 _STYLE: Any = {
     "text.parse_math": False,
     "axes.formatter.useoffset": False,
     "svg.hashsalt": "patchsample",
 }
-_METADATA = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_PLAIN_COLOUR = "#8fa3b5"
+_EXCLUDED_COLOUR = "0.15"
+_MEASURED_COLOUR = "#0072b2"
+_CHOSEN_COLOUR = "#d55e00"
+# The ten strong colours of tab20 come first, and then the ten pale ones.
 _CLASS_COLOURS = colormaps["tab20"](np.r_[0:20:2, 1:20:2])[:, :3]
-
-
-class _Canvas:
-    """A figure with the graph's edges in each of its panels."""
-
-    def __init__(self, named: NamedGraph, panels: int) -> None:
-        self.names, n = named.names, named.graph.n_nodes
-        self.xy = place_nodes(named.graph) if named.positions is None else named.positions
-        wide, high = np.ptp(self.xy, axis=0)
-        shape = np.clip(high / wide if wide else 1, 0.35, 1.1)
-        across, down = min(panels, 2), (panels + 1) // 2
-        inches = 8 if panels == 1 else 5.5
-        self.figure: Figure = new_figure(across * (inches + 1.3), down * (inches * shape + 0.9))
-        self.panels = [self.figure.add_subplot(down, across, i + 1) for i in range(panels)]
-        self.dot = float(np.clip(900 * inches**2 * shape / n, 4, 110))
-        edges = sparse.triu(named.graph.weights).tocoo()
-        shown = _shuffled(np.arange(edges.nnz if edges.nnz < 10 * _EDGES else 0))[:_EDGES]
-        segments = self.xy[np.c_[edges.row[shown], edges.col[shown]]]
-        faint = float(np.clip(15 / np.sqrt(len(shown) + 1), 0.06, 0.6))
-        for axes in self.panels:
-            lines = LineCollection(
-                list(segments), colors="0.45", linewidths=0.25 + faint, alpha=faint, zorder=0
-            )
-            lines.set_rasterized(len(shown) > 5000)
-            axes.add_collection(lines)
-            axes.set_aspect("equal", "datalim")
-            axes.set_axis_off()
-
-    def scatter(self, axes: Axes, nodes: np.ndarray, **style: Any) -> PathCollection:
-        points = self.xy[nodes]
-        return axes.scatter(*points.T, rasterized=len(points) > 5000, **style)
-
-    def mark(self, count: int) -> float:
-        """Return the size of a dot that stands out, if there are `count` of them."""
-        return max(1.3 * self.dot, float(np.clip(8000 / (count + 1), 3, 45)))
-
-    def name(self, axes: Axes, nodes: np.ndarray) -> None:
-        """Name every node of a small graph, or else these, if they are few."""
-        nodes = np.arange(len(self.names)) if len(self.names) <= _NAMED // 2 else np.unique(nodes)
-        for node in nodes if len(nodes) <= _NAMED else ():
-            box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-            text = self.names[node][:24]
-            axes.annotate(text, self.xy[node], (6, 6), textcoords="offset points", size=8, bbox=box)
-
-    def save(self, kind: str) -> bytes:
-        buffer = io.BytesIO()
-        with warnings.catch_warnings(action="ignore"):  # The font may lack a name's letters.
-            self.figure.savefig(buffer, format=kind, dpi=130, metadata=_METADATA[kind])
-        return buffer.getvalue()
+_RARE_CLASS_GREY = 0.9
 
 
 @rc_context(_STYLE)
 def plot_choice(
-    named: NamedGraph, chosen: np.ndarray, measured: np.ndarray, excluded: np.ndarray, kind: str
+    named: NamedGraph,
+    chosen: np.ndarray,
+    measured: np.ndarray,
+    excluded: np.ndarray,
+    plot_format: str,
 ) -> bytes:
-    """Return a picture of the nodes to measure, as "png", "svg" or "pdf"."""
-    canvas, chosen = _Canvas(named, 1), np.unique(chosen)
-    (axes,), size = canvas.panels, canvas.mark(len(chosen) + len(measured))
-    others = np.setdiff1d(np.arange(len(named.names)), np.r_[chosen, measured, excluded])
-    canvas.scatter(axes, _shuffled(others), s=0.5 * canvas.dot, color="#8fa3b5", linewidths=0)
-    legend = []
-    for nodes, label, marker, colour, area in (
-        (excluded, "excluded", "X", "0.15", 0.7 * canvas.dot),
-        (measured, "measured", "s", "#0072b2", size),
-        (chosen, "to measure", "o", "#d55e00", size),
-    ):
-        if len(nodes):
-            rim = 0.6 * (area > 10)
-            canvas.scatter(axes, nodes, s=area, marker=marker, color=colour, ec="white", lw=rim)
-            legend.append(_key(f"{len(nodes):,} {label}", colour, marker))
-    canvas.name(axes, chosen)
+    """Return a picture of the nodes to measure, beside those measured and those excluded."""
+    canvas = Canvas(named, panels=1)
+    axes = canvas.panels[0]
+    chosen = np.unique(chosen)
+
+    marked = np.concatenate([chosen, measured, excluded])
+    others = np.setdiff1d(np.arange(len(named.names)), marked)
+    canvas.scatter(axes, shuffled(others), s=0.5 * canvas.dot_area, color=_PLAIN_COLOUR, lw=0)
+
+    legend: list[Line2D] = []
+
+    def mark(nodes: np.ndarray, label: str, marker: str, colour: str, area: float) -> None:
+        if len(nodes) == 0:
+            return
+        rim = 0.6 if area > _MIN_RIMMED_AREA else 0.0
+        canvas.scatter(axes, nodes, s=area, marker=marker, color=colour, ec="white", lw=rim)
+        legend.insert(0, _legend_entry(f"{len(nodes):,} {label}", colour, marker))
+
+    # What is drawn last lies on top, and leads the legend.
+    area = canvas.marker_area(len(chosen) + len(measured))
+    mark(excluded, "excluded", marker="X", colour=_EXCLUDED_COLOUR, area=0.7 * canvas.dot_area)
+    mark(measured, "measured", marker="s", colour=_MEASURED_COLOUR, area=area)
+    mark(chosen, "to measure", marker="o", colour=_CHOSEN_COLOUR, area=area)
+
+    canvas.write_names(axes, chosen)
     axes.set_title(f"{len(chosen):,} of {len(named.names):,} nodes to measure")
-    canvas.figure.legend(handles=legend[::-1], loc="outside lower center", ncols=3, frameon=False)
-    return canvas.save(kind)
+    canvas.figure.legend(handles=legend, loc="outside lower center", ncols=3, frameon=False)
+    return canvas.save(plot_format)
 
 
 @rc_context(_STYLE)
-def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, kind: str) -> bytes:
+def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, plot_format: str) -> bytes:
     """Return a picture of the first few quantities, or of one at a few times across the table."""
-    filled, quantities = np.flatnonzero(~np.isnan(signal[0])), len(samples.layout.quantities)
-    spread = np.unique(np.linspace(0, len(filled) - 1, _PANELS).round().astype(int))
-    columns = filled[spread] if quantities == 1 else filled[:_PANELS]
-    canvas = _Canvas(named, len(columns))
-    order, ringed = _shuffled(np.arange(len(signal))), len(samples.draw.nodes) <= _RINGS
+    columns = _columns_to_show(signal, len(samples.layout.quantities))
+    canvas = Canvas(named, panels=len(columns))
+    with_rings = len(samples.draw.nodes) <= _MAX_RINGS
+
     for axes, column in zip(canvas.panels, columns, strict=True):
-        values = signal[:, column]
-        measured = np.unique(samples.draw.nodes[~np.isnan(samples.values[:, column])])
-        measured = measured if ringed else measured[:0]
-        size = canvas.mark(len(measured))
-        ring = {"s": size, "edgecolors": "black", "linewidths": min(1.2, size / 40)}
+        ringed = np.empty(0, np.intp)
+        if with_rings:
+            ringed = np.unique(samples.draw.nodes[~np.isnan(samples.values[:, column])])
         if samples.classes is None:
-            scale = {"vmin": values.min(), "vmax": values.max(), "cmap": "viridis"}
-            dots = canvas.scatter(axes, order, c=values[order], s=canvas.dot, lw=0, **scale)
-            canvas.scatter(axes, measured, c=values[measured], **scale, **ring)
-            canvas.figure.colorbar(dots, ax=axes, shrink=0.7)
+            _draw_quantity(canvas, axes, signal[:, column], ringed)
         else:
-            colours = _colour_classes(axes, values.astype(int), samples.classes)
-            canvas.scatter(axes, order, c=colours[order], s=canvas.dot, lw=0)
-            canvas.scatter(axes, measured, c=colours[measured], **ring)
-        if len(signal) <= _NAMED // 2:
-            canvas.name(axes, measured)
-        axes.set_title(samples.layout.title(column)[:60])
-    part = f"{len(columns)} of {signal.shape[1]:,} results. " * (len(columns) < signal.shape[1])
-    canvas.figure.supxlabel(part + "Measured nodes are ringed in black." * ringed, size=10)
-    return canvas.save(kind)
+            _draw_classes(canvas, axes, signal[:, column].astype(int), ringed, samples.classes)
+        if len(signal) <= SMALL_GRAPH_NODES:
+            canvas.write_names(axes, ringed)
+        axes.set_title(samples.layout.title(column)[:_MAX_TITLE_LENGTH])
+
+    caption = ""
+    if len(columns) < signal.shape[1]:
+        caption += f"{len(columns)} of {signal.shape[1]:,} results. "
+    if with_rings:
+        caption += "Measured nodes are ringed in black."
+    canvas.figure.supxlabel(caption, size=10)
+    return canvas.save(plot_format)
 
 
-def _shuffled(nodes: np.ndarray) -> np.ndarray:
-    """Return as many nodes as can be seen, in an order in which no class hides another."""
-    return np.random.default_rng(0).permutation(nodes)[:_DOTS]
+def _columns_to_show(signal: np.ndarray, quantities: int) -> np.ndarray:
+    filled = np.flatnonzero(~np.isnan(signal[0]))
+    if quantities > 1:
+        return filled[:_MAX_PANELS]
+    # The columns are times, so the panels go evenly from the first to the last.
+    evenly = np.linspace(0, len(filled) - 1, _MAX_PANELS).round().astype(int)
+    return filled[np.unique(evenly)]
 
 
-def _colour_classes(axes: Axes, codes: np.ndarray, classes: list[str]) -> np.ndarray:
-    """Return each node's colour, and add a legend. Beyond twenty, the rarest classes are grey."""
-    counts = np.bincount(codes, minlength=len(classes))
-    shown = np.arange(len(classes))
+def _draw_quantity(canvas: Canvas, axes: Axes, values: np.ndarray, ringed: np.ndarray) -> None:
+    nodes = shuffled(np.arange(len(values)))
+    scale = {"vmin": values.min(), "vmax": values.max(), "cmap": "viridis"}
+    dots = canvas.scatter(axes, nodes, c=values[nodes], s=canvas.dot_area, lw=0, **scale)
+    canvas.scatter(axes, ringed, c=values[ringed], **scale, **_ring_style(canvas, len(ringed)))
+    canvas.figure.colorbar(dots, ax=axes, shrink=0.7)
+
+
+def _draw_classes(
+    canvas: Canvas, axes: Axes, codes: np.ndarray, ringed: np.ndarray, classes: list[str]
+) -> None:
+    nodes = shuffled(np.arange(len(codes)))
+    palette, legend = _colour_classes(np.bincount(codes, minlength=len(classes)), classes)
+    axes.legend(
+        handles=legend, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
+    )
+    canvas.scatter(axes, nodes, c=palette[codes[nodes]], s=canvas.dot_area, lw=0)
+    canvas.scatter(axes, ringed, c=palette[codes[ringed]], **_ring_style(canvas, len(ringed)))
+
+
+def _ring_style(canvas: Canvas, count: int) -> dict[str, Any]:
+    area = canvas.marker_area(count)
+    return {"s": area, "edgecolors": "black", "linewidths": min(1.2, area / 40)}
+
+
+def _colour_classes(counts: np.ndarray, classes: list[str]) -> tuple[np.ndarray, list[Line2D]]:
+    """Return each class's colour, and a legend. If the colours run out, rare classes are grey."""
+    coloured = np.arange(len(classes))
     if len(classes) > len(_CLASS_COLOURS):
-        shown = np.argsort(-counts, kind="stable")[: len(_CLASS_COLOURS)]
-    ordered = sorted(shown, key=lambda c: (classes[c].isdecimal() * len(classes[c]), classes[c]))
-    palette = np.full((len(classes), 3), 0.9)
+        coloured = np.argsort(-counts, kind="stable")[: len(_CLASS_COLOURS)]
+    ordered = sorted(coloured, key=lambda code: _sort_key(classes[code]))
+
+    palette = np.full((len(classes), 3), _RARE_CLASS_GREY)
     palette[ordered] = _CLASS_COLOURS[: len(ordered)]
-    keys = [_key(f"{classes[c][:24]} ({counts[c]:,})", palette[c]) for c in ordered if counts[c]]
-    if others := counts.sum() - counts[shown].sum():
-        keys.append(_key(f"others ({others:,})", "0.9"))
-    axes.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
-    return palette[codes]
+
+    legend = [
+        _legend_entry(f"{classes[code][:MAX_NAME_LENGTH]} ({counts[code]:,})", palette[code])
+        for code in ordered
+        if counts[code]
+    ]
+    others = counts.sum() - counts[coloured].sum()
+    if others:
+        legend.append(_legend_entry(f"others ({others:,})", str(_RARE_CLASS_GREY)))
+    return palette, legend
 
 
-def _key(label: str, colour: Any, marker: str = "o") -> Line2D:
+def _sort_key(name: str) -> tuple[int, str]:
+    """Return a key that puts words in order, and then whole numbers, with 9 before 10."""
+    digits = len(name) if name.isdecimal() else 0
+    return digits, name
+
+
+def _legend_entry(label: str, colour: Any, marker: str = "o") -> Line2D:
+    # Matplotlib hides a label that starts with an underscore, so each starts with a space.
     return Line2D([], [], linestyle="", marker=marker, color=colour, label=f" {label}")
