@@ -4,12 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchsample.core.checks import Seed, as_choice, as_count, as_real
-from patchsample.core.graph import Graph, as_laplacian, graph_of
+from patchsample.core.checks import Seed, as_real
+from patchsample.core.graph import Graph, graph_of
 from patchsample.errors import InputError
 from patchsample.numerics.laplacian import Laplacian, with_small_indices
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.numerics.search import nearest_neighbors
+from patchsample.options import LAPLACIANS, as_choice, as_count
 from patchsample.runtime.progress import Progress, silent
 
 # No weight is lower than this, so that underflow cuts no outlier off.
@@ -69,7 +70,7 @@ def knn_graph(
     points = as_real(points, "points")
     if points.ndim != 2 or points.size == 0:
         raise InputError(f"points must have shape (n, dimensions), not {points.shape}")
-    laplacian = as_laplacian(laplacian)
+    laplacian = as_choice(laplacian, "laplacian", LAPLACIANS)
     scale = as_choice(scale, "scale", ("paper", "local"))
     search = as_choice(search, "search", ("auto", "pynndescent"))
 

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchsample.core.checks import as_count, as_nodes
+from patchsample.core.checks import as_nodes
 from patchsample.core.decoders import solve
 from patchsample.core.graph import Graph, graph_of, laplacian_of
 from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.regions import clusters, far_apart
+from patchsample.options import as_count
 from patchsample.runtime.progress import Progress, silent
 
 # ε is in median degrees. A sample reaches about 1/ε nodes, so ε falls with the share of the nodes

@@ -5,7 +5,6 @@ from warnings import catch_warnings
 
 import numpy as np
 
-from patchsample.core.checks import as_count
 from patchsample.core.decoders import unreached
 from patchsample.core.distributions import estimate_distribution, optimal_distribution
 from patchsample.core.graph import Graph
@@ -13,12 +12,12 @@ from patchsample.core.sampling import Draw, mixture, sample
 from patchsample.core.selection import select
 from patchsample.errors import InputError
 from patchsample.files import storage
-from patchsample.files.spreadsheet import as_cells, csv_lines
+from patchsample.files.spreadsheet import csv_bytes
 from patchsample.graphs.graphs import GraphFile, NamedGraph, read_graph
 from patchsample.graphs.measurements.header import NODE, PROBABILITY
-from patchsample.graphs.measurements.layouts import spell_numbers
 from patchsample.graphs.measurements.nodes import read_nodes
 from patchsample.graphs.output import Output
+from patchsample.options import as_count
 from patchsample.runtime.stages import Stages
 
 # Every node keeps a probability above 0, so that any number of distinct nodes can be drawn.
@@ -107,9 +106,8 @@ def _listed_nodes(
 
 
 def _write_table(named: NamedGraph, draw: Draw) -> bytes:
-    names = as_cells([named.names[node] for node in draw.nodes.tolist()])
-    rows = zip(names, spell_numbers(draw.probabilities), strict=True)
-    return csv_lines([(NODE, PROBABILITY), *rows])
+    names = [named.names[node] for node in draw.nodes.tolist()]
+    return csv_bytes([NODE, PROBABILITY], zip(names, draw.probabilities.tolist(), strict=True))
 
 
 def _describe(draw: Draw, n_nodes: int, n_measured: int) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from patchsample.core.graph import Graph, as_laplacian, graph_of
+from patchsample.core.graph import Graph, graph_of
 from patchsample.core.neighbors import knn_graph
 from patchsample.errors import InputError
 from patchsample.files import storage
@@ -16,6 +16,7 @@ from patchsample.graphs.formats.adjacency import read_adjacency
 from patchsample.graphs.formats.edge_list import read_edges
 from patchsample.graphs.formats.points import Source, read_points
 from patchsample.numerics.laplacian import Laplacian
+from patchsample.options import DEFAULT_LAPLACIAN, LAPLACIANS, as_choice
 from patchsample.runtime.progress import Progress, parts
 from patchsample.runtime.stages import Stages
 from patchsample.tables import limits
@@ -31,7 +32,7 @@ class GraphFile:
     """A file, and how to make a graph of it. The fields are the flags of both commands."""
 
     path: Path
-    laplacian: str = "combinatorial"
+    laplacian: str = DEFAULT_LAPLACIAN
     points: bool = False
     columns: str | None = None
     neighbors: int | None = None
@@ -84,7 +85,7 @@ def _graph_of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
         reading_progress, _ = parts(progress, 2)
         edges = _read_edges(file, reading_progress)
         weights = weight_matrix(edges, file.distances, file.symmetrize)
-    normalized = as_laplacian(file.laplacian) == "normalized"
+    normalized = as_choice(file.laplacian, "laplacian", LAPLACIANS) == "normalized"
     return NamedGraph(
         graph=graph_of(Laplacian(weights, normalized)),
         names=edges.names,

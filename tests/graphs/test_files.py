@@ -150,7 +150,7 @@ def test_matrix_files(triangle, tmp_path):
 def test_names_that_look_alike_stay_apart_with_a_warning(tmp_path):
     named = read(tmp_path, "Bern,b\nb,BERN\n")
     assert len(named.names) == 3
-    assert "'BERN' and 'Bern' were read as two nodes" in named.notes[0]
+    assert "'BERN' and 'Bern' were read as two nodes" in named.warnings[0]
 
 
 def test_any_text_is_guarded_and_comes_back():

@@ -139,7 +139,7 @@ def test_matrix_market_weights_are_as_written(content, weights, read):
 def test_further_columns_are_left_out_with_a_note(content, note, read):
     named = read(content)
     np.testing.assert_array_equal(dense(named), np.eye(4, k=1) + np.eye(4, k=-1))
-    assert note in " ".join(named.notes)
+    assert note in " ".join(named.warnings)
 
 
 def test_graphml_keeps_lone_nodes_labels_and_places(read):
@@ -171,7 +171,7 @@ def test_lengths_give_the_same_weights_in_any_unit(read):
     for unit in (1, 1000):
         text = "from,to,kind,length\n" + "".join(f"{a},{b},x,{d * unit}\n" for a, b, d in rows)
         assert np.diag(dense(read(text, distances=True)), 1) == pytest.approx([1, 0.25, 1000])
-    assert "--distances" in read("from,to,kind,length\na,b,x,2\n").notes[-1]
+    assert "--distances" in read("from,to,kind,length\na,b,x,2\n").warnings[-1]
     with pytest.raises(ps.InputError, match="needs a length"):
         read("a,b\nb,c\n", distances=True)
 
@@ -299,5 +299,5 @@ def test_a_workbook_says_what_it_left_out(read):
     book.create_sheet("more").append(["x"])
     named = read(written(book.save))
     assert named.names == ["#a", "b"]
-    assert "as in C2" in named.notes[0]
-    assert "only the sheet 'Sheet'" in named.notes[1]
+    assert "as in C2" in named.warnings[0]
+    assert "only the sheet 'Sheet'" in named.warnings[1]

@@ -92,10 +92,10 @@ def test_the_user_chooses_columns_and_neighbours(read):
 
 
 def test_notes_on_uneven_units_and_rows_without_a_place(read):
-    assert "'f1' varies far more" in read((FEATURES * [1000, 1, 1]).to_csv()).notes[0]
+    assert "'f1' varies far more" in read((FEATURES * [1000, 1, 1]).to_csv()).warnings[0]
     named = read("id,lat,lon\na,1,2\nb,,\nc,2,3\n")
     assert named.names == ["a", "c"]
-    assert "line 3" in named.notes[0]
+    assert "line 3" in named.warnings[0]
 
 
 @pytest.mark.parametrize(
