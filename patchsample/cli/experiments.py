@@ -8,6 +8,7 @@ from patchsample.cli import shared
 from patchsample.pipeline.settings import parse_rate
 
 _EXPERIMENTS = ("rip", "distributions", "decoding", "emosson")
+_COMPARISONS = Path("outputs", "compare")
 
 
 @click.command(short_help="Compare sampling strategies, and the archive with other codecs.")
@@ -19,10 +20,14 @@ _EXPERIMENTS = ("rip", "distributions", "decoding", "emosson")
     default=3,
     show_default=True,
     metavar="N",
-    help="Draws of patches at each rate.",
+    help="How many times to draw patches at each rate.",
 )
 @click.option(
-    "-o", "--output", type=shared.PATH, metavar="FOLDER", help="[default: outputs/compare/<stem>]"
+    "-o",
+    "--output",
+    type=shared.PATH,
+    metavar="FOLDER",
+    help=shared.with_default("Where the results go.", f"{_COMPARISONS.as_posix()}/<stem>"),
 )
 @shared.replace_results
 @shared.max_megapixels
@@ -38,15 +43,15 @@ def compare(
 ) -> None:
     """Plot the SNR of each way to keep patches or pixels, beside shrinking and scikit-image.
 
-    The archive is plotted against JPEG, WebP and AVIF.
+    A second plot sets the archive beside JPEG, WebP and AVIF.
     """
     with shared.as_usage():
-        shares = sorted({parse_rate(rate) for rate in rates.split(",")})
+        shares = sorted({parse_rate(rate, "each of --rates") for rate in rates.split(",")})
 
     from patchsample.comparison.run import compare_photo
     from patchsample.runtime.stages import Stages
 
-    folder = output or Path("outputs", "compare", photo.stem)
+    folder = output or _COMPARISONS / photo.stem
     text, warnings = compare_photo(
         photo, shares, seeds, folder, force, max_megapixels, Stages(not quiet)
     )
@@ -58,7 +63,7 @@ def compare(
 @click.command(short_help="Redraw the paper's experiments.")
 @click.argument("experiment", type=click.Choice([*_EXPERIMENTS, "all"]))
 @click.argument("photo", type=shared.PATH, required=False)
-@click.option("--quick", is_flag=True, help="Fewer trials than the paper's.")
+@click.option("--quick", is_flag=True, help="Run fewer trials than the paper did.")
 @click.option(
     "-o",
     "--output",
@@ -66,7 +71,7 @@ def compare(
     default="outputs/reproduce",
     show_default=True,
     metavar="FOLDER",
-    help="Results go in FOLDER/<experiment>/.",
+    help="Each experiment's results go in FOLDER/<experiment>/.",
 )
 @shared.seed
 @shared.replace_results
@@ -86,7 +91,7 @@ def reproduce(
     rip            how many samples each distribution needs
     distributions  the optimal distribution beside its estimate
     decoding       the decoder's error against γ, with and without noise
-    emosson        the photo; without PHOTO, a stand-in of the same size
+    emosson        patches of PHOTO, or of a stand-in as large as the paper's photo
     """
     names = _EXPERIMENTS if experiment == "all" else (experiment,)
     if photo and "emosson" not in names:

@@ -1,21 +1,37 @@
 """The settings of `compress`, checked once. This module imports nothing heavy."""
 
 import math
-import numbers
 import re
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from itertools import pairwise
+from functools import partial
+from itertools import combinations
 from typing import Any
 
 from patchsample.errors import InputError
+from patchsample.options import (
+    DEFAULT_LAPLACIAN,
+    DEFAULT_SEED,
+    LAPLACIANS,
+    as_choice,
+    as_count,
+    as_number,
+    as_positive,
+)
 
 SAMPLINGS = ("mixed", "estimated", "uniform", "optimal", "refined")
 KEEPS = ("patches", "pixels")
 SEARCHES = ("auto", "pynndescent")
 DEFAULT_RATE = 0.15
 DEFAULT_QUALITY = 75
+LOWEST_QUALITY = 1
+HIGHEST_QUALITY = 100
 
-_FOR_PATCHES = (
+# What `keep="pixels"` and `paper=True` stand for.
+PIXEL_DEFAULTS = {"sampling": "refined", "patch_size": 1}
+PAPER_SETTINGS = {"sampling": "estimated", "replacement": True}
+
+_ONLY_FOR_PATCHES = (
     "paper",
     "replacement",
     "patch_size",
@@ -25,7 +41,10 @@ _FOR_PATCHES = (
     "power",
     "laplacian",
 )
-_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+# Each of these alone sets how large the archive is.
+_ARCHIVE_TARGETS = ("quality", "target_size", "target_psnr")
+_BYTES_IN = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+_SIZE = re.compile(r"(?P<number>\d+\.?\d*|\.\d+)\s*(?P<unit>[kmg]i?|)b?")
 
 
 @dataclass(frozen=True)
@@ -35,13 +54,13 @@ class Settings:
     rate: float = DEFAULT_RATE
     sampling: str = "mixed"
     replacement: bool = False
-    seed: int = 0
+    seed: int = DEFAULT_SEED
     patch_size: int = 8
     neighbors: int = 20
     bandlimit: int | None = None
     gamma: float = 1.0
     power: int = 1
-    laplacian: str = "combinatorial"
+    laplacian: str = DEFAULT_LAPLACIAN
     target_snr: float | None = None
     quality: float | None = None
     target_size: int | None = None
@@ -56,19 +75,23 @@ class Settings:
     def of(cls, *, paper: bool = False, **options: Any) -> "Settings":
         """Check and normalise options. Those that are None take their defaults."""
         given = {name: value for name, value in options.items() if value is not None}
+
+        # Two options stand for others.
         if given.get("keep") == "pixels":
             _check_fits_pixels(given | {"paper": paper})
-            given = {"sampling": "refined", "patch_size": 1} | given
+            given = PIXEL_DEFAULTS | given
         if paper:
-            if given.get("sampling", "estimated") != "estimated":
-                raise InputError("paper means sampling 'estimated': give one or the other")
-            given |= {"sampling": "estimated", "replacement": True}
+            if given.get("sampling") not in (None, PAPER_SETTINGS["sampling"]):
+                raise InputError('`paper` means `sampling="estimated"`: give one or the other')
+            given |= PAPER_SETTINGS
         _check_conflicts(given)
+
+        checked = {}
         for name, value in given.items():
-            if name not in _READERS:
+            if name not in _CHECKS:
                 raise TypeError(f"unknown setting {name!r}")
-            given[name] = _READERS[name](name.replace("_", " "), value)
-        return cls(**given)
+            checked[name] = _CHECKS[name](value, f"`{name}`")
+        return cls(**checked)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the settings as they stand in `report.json`."""
@@ -76,106 +99,100 @@ class Settings:
 
     def as_flags(self) -> list[str]:
         """Return the command-line arguments that give these settings."""
-        flags, defaults = [], Settings.of(keep=self.keep).as_dict() | {"keep": "patches"}
+        # The other defaults depend on `keep`, but its own does not.
+        defaults = Settings.of(keep=self.keep).as_dict()
+        defaults["keep"] = Settings.keep
+
+        flags = []
         for name, value in self.as_dict().items():
-            if value != defaults[name] or (name == "rate" and self.target_snr is None):
-                flags.append("--" + name.replace("_", "-"))
-                if value is not True:
-                    flags.append(str(value).removesuffix(".0"))
+            # The rate is shown even at its default, unless a target has taken its place.
+            always_shown = name == "rate" and self.target_snr is None
+            if value == defaults[name] and not always_shown:
+                continue
+            flags.append("--" + name.replace("_", "-"))
+            if value is not True:
+                flags.append(str(value).removesuffix(".0"))
         return flags
 
 
-def parse_rate(value: float | str) -> float:
+def parse_rate(value: float | str, name: str = "`rate`") -> float:
     """Return a rate given as 0.15 or "15%"."""
+    text = str(value).strip()
     try:
-        text = str(value).strip()
         rate = float(text[:-1]) / 100 if text.endswith("%") else float(text)
     except ValueError:
         rate = math.nan
     if not 0 < rate <= 1:
-        raise InputError(f"the rate must be above 0 and at most 1, like 0.15 or 15%, not {value}")
+        raise InputError(f"{name} must be above 0 and at most 1, like 0.15 or 15%, not {value}")
     return rate
 
 
-def parse_size(value: int | str) -> int:
+def parse_size(value: int | str, name: str = "`target_size`") -> int:
     """Return a number of bytes given as 200000, "200kB" or "1.5 MiB"."""
-    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*([kmg]i?|)b?", str(value).strip().lower())
-    size = math.floor(float(found[1]) * _UNITS[found[2]] + 1e-6) if found else 0
+    size = 0
+    parts = _SIZE.fullmatch(str(value).strip().lower())
+    if parts:
+        # The small addition keeps 1.001 kB, which is 1000.99… in floats, from losing a byte.
+        size = math.floor(float(parts["number"]) * _BYTES_IN[parts["unit"]] + 1e-6)
     if size < 1:
-        raise InputError(f"the target size must be a number of bytes, like 200kB, not {value}")
+        raise InputError(f"{name} must give the target size in bytes, like 200kB, not {value}")
     return size
 
 
 def _check_fits_pixels(given: dict[str, Any]) -> None:
-    wrong = [f"--{name}" for name in _FOR_PATCHES if given.get(name, False) is not False]
-    wrong += ["--sampling optimal"] * (given.get("sampling") == "optimal")
-    if wrong:
-        raise InputError(
-            f"{wrong[0].replace('_', '-')} only fits patches: leave it out with --keep pixels"
-        )
+    """Refuse the options that mean nothing where pixels are kept."""
+    advice = 'only fits patches: leave it out with `keep="pixels"`'
+    for name in _ONLY_FOR_PATCHES:
+        if given.get(name, False) is not False:
+            raise InputError(f"`{name}` {advice}")
+    if given.get("sampling") == "optimal":
+        raise InputError(f'`sampling="optimal"` {advice}')
     if "bandlimit" in given and given.get("sampling") not in ("mixed", "estimated"):
-        raise InputError("with --keep pixels, --bandlimit needs --sampling mixed or estimated")
+        raise InputError(
+            'with `keep="pixels"`, `bandlimit` needs `sampling="mixed"` or `sampling="estimated"`'
+        )
 
 
 def _check_conflicts(given: dict[str, Any]) -> None:
+    """Refuse two options that contradict each other."""
     present = {name for name, value in given.items() if value is not False}
-    coding = [name for name in ("quality", "target_size", "target_psnr") if name in present]
-    pairs = [("no_archive", name) for name in (*coding, "archive_only")]
-    pairs += [
+    conflicts = [
+        *(("no_archive", name) for name in _ARCHIVE_TARGETS),
+        ("no_archive", "archive_only"),
         ("target_snr", "rate"),
         ("target_snr", "archive_only"),
-        *pairwise(coding),
+        *combinations(_ARCHIVE_TARGETS, 2),
     ]
-    for first, second in pairs:
-        if {first, second} <= present:
-            raise InputError(f"give --{first} or --{second}, not both".replace("_", "-"))
+    for first, second in conflicts:
+        if first in present and second in present:
+            raise InputError(f"give `{first}` or `{second}`, not both")
     if given.get("sampling") == "refined" and given.get("replacement"):
-        raise InputError("refined sampling never draws a patch twice: leave out --replacement")
+        raise InputError("refined sampling never draws a patch twice: leave out `replacement`")
 
 
-def _number(kind: type, least: float, most: float = math.inf, *, strictly: bool = False) -> Any:
-    def read(name: str, value: Any) -> Any:
-        fits = isinstance(value, numbers.Integral if kind is int else numbers.Real)
-        if (
-            fits
-            and math.isfinite(value)
-            and least <= value <= most
-            and not (strictly and value == least)
-        ):
-            return kind(value)
-        allowed = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
-        allowed = f"above {least}" if strictly else allowed
-        raise InputError(
-            f"{name} must be a {'whole ' * (kind is int)}number {allowed}, not {value!r}"
-        )
-
-    return read
+def _as_switch(value: object, name: str) -> bool:
+    return bool(value)
 
 
-def _choice(*choices: str) -> Any:
-    def read(name: str, value: Any) -> str:
-        value = "normalized" if value == "normalised" else value
-        if value not in choices:
-            raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-        return str(value)
-
-    return read
-
-
-_READERS = {
-    "rate": lambda name, value: parse_rate(value),
-    "keep": _choice(*KEEPS),
-    "search": _choice(*SEARCHES),
-    "sampling": _choice(*SAMPLINGS),
-    "seed": _number(int, 0, 2**63 - 1),
-    "patch_size": _number(int, 1, 64),
-    "neighbors": _number(int, 1, 1000),
-    "bandlimit": _number(int, 1),
-    "gamma": _number(float, 0, strictly=True),
-    "power": _number(int, 1, 16),
-    "laplacian": _choice("combinatorial", "normalized"),
-    "target_snr": _number(float, 0, strictly=True),
-    "quality": _number(float, 1, 100),
-    "target_size": lambda name, value: parse_size(value),
-    "target_psnr": _number(float, 0, strictly=True),
-} | dict.fromkeys(("replacement", "archive_only", "no_archive", "strip"), lambda _, on: bool(on))
+# The check of each setting, with its limits. It is given the value, and the name for a message.
+_CHECKS: dict[str, Callable[[Any, str], Any]] = {
+    "rate": parse_rate,
+    "keep": partial(as_choice, choices=KEEPS),
+    "search": partial(as_choice, choices=SEARCHES),
+    "sampling": partial(as_choice, choices=SAMPLINGS),
+    "seed": partial(as_count, least=0, most=2**63 - 1),
+    "patch_size": partial(as_count, most=64),
+    "neighbors": partial(as_count, most=1000),
+    "bandlimit": as_count,
+    "gamma": as_positive,
+    "power": partial(as_count, most=16),
+    "laplacian": partial(as_choice, choices=LAPLACIANS),
+    "target_snr": as_positive,
+    "quality": partial(as_number, least=LOWEST_QUALITY, most=HIGHEST_QUALITY),
+    "target_size": parse_size,
+    "target_psnr": as_positive,
+    "replacement": _as_switch,
+    "archive_only": _as_switch,
+    "no_archive": _as_switch,
+    "strip": _as_switch,
+}
