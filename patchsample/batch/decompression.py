@@ -1,56 +1,66 @@
 """Decompress files and folders."""
 
-import os
 from collections.abc import Iterator, Sequence
-from itertools import count
 from pathlib import Path
 
 from patchsample.batch.discovery import Input, find_archives
-from patchsample.batch.naming import fold
+from patchsample.batch.naming import path_key
+from patchsample.batch.running import names_several
 from patchsample.errors import InputError
 from patchsample.files import storage
+from patchsample.report import results
 from patchsample.runtime.stages import Stages, progress_bar
 
 
 def decompress_all(
     paths: Sequence[Path],
     output: Path | None,
-    suffix: str | None,
+    *,
+    suffix: str,
+    suffix_was_given: bool,
     force: bool,
     quiet: bool,
     max_megapixels: float,
 ) -> tuple[list[tuple[Path, list[str]]], list[str]]:
     """Return the pictures written, each with its warnings, and a line for each failure.
 
-    `suffix` is the format asked for, by default PNG. The name of an output file outranks it.
+    `suffix` gives the format. The name of an output file outranks it.
     """
     from patchsample.archive.files import decompress_file
-    from patchsample.image.write import format_for
 
     found = find_archives(paths)
-    failures = [f"{path}: {why}" for path, why in found.failures]
-    one_file = len(paths) == 1 and not os.path.isdir(paths[0])  # noqa: PTH112
-    if one_file and output and output.suffix and not output.is_dir():
+    failures = [f"{path}: {reason}" for path, reason in found.failures]
+    if output and output.suffix and not output.is_dir() and not names_several(paths):
         targets = [output]
     else:
-        targets = list(_targets(found.inputs, output, suffix or ".png"))
+        targets = list(_targets(found.inputs, output, suffix))
+    # There is a target but no input if the one file named cannot be reached.
+    pairs = list(zip(found.inputs, targets, strict=False))
 
     written = []
-    pairs = list(zip(found.inputs, targets, strict=False))
+    show_bar = len(pairs) > 1 and not quiet
     with Stages(announce=not quiet)("decompress"):
-        for item, target in progress_bar(
-            len(pairs) > 1 and not quiet, iterable=pairs, unit="picture"
-        ):
+        for item, target in progress_bar(show_bar, iterable=pairs, unit="picture"):
             try:
-                notes = decompress_file(item.path, target, force, max_megapixels)
-                if suffix and format_for(suffix) != (kind := format_for(target.suffix)):
-                    notes.append(f"--format {suffix[1:]} was not used, since this name says {kind}")
-                written.append((target, notes))
+                warnings = decompress_file(item.path, target, force, max_megapixels)
+                if suffix_was_given:
+                    warnings += _unused_format(suffix, target)
+                written.append((target, warnings))
             except InputError as error:
                 failures.append(str(error))
             except MemoryError as error:
                 failures.append(f"{item.path}: {storage.cause(error)}")
     return written, failures
+
+
+def _unused_format(suffix: str, target: Path) -> list[str]:
+    """Return a warning if the target's name has overruled the format that was asked for."""
+    from patchsample.image.write import format_for
+
+    used = format_for(target.suffix)
+    if used == format_for(suffix):
+        return []
+    return [f"--format {suffix.removeprefix('.')} was not used, since this name says {used}"]
 
 
 def _targets(inputs: Sequence[Input], output: Path | None, suffix: str) -> Iterator[Path]:
@@ -59,11 +69,16 @@ def _targets(inputs: Sequence[Input], output: Path | None, suffix: str) -> Itera
     for item in inputs:
         if output is None:
             base = item.path.parent / item.path.stem
-        elif item.subfolder.name and storage.read_report(item.path.parent):
-            base = output / item.subfolder
+        elif item.subfolder.name and results.read_report(item.path.parent):
+            base = output / item.subfolder  # The result's folder already has the picture's name.
         else:
             base = output / item.subfolder / item.path.stem
-        names = (f"{base}{f'-{number}' * (number > 1)}{suffix}" for number in count(1))
-        target = next(Path(name) for name in names if fold(Path(name)) not in taken)
-        taken.add(fold(target))
+
+        # A name that is taken gets a number: a.png, a-2.png, a-3.png, …
+        target = Path(f"{base}{suffix}")
+        number = 1
+        while path_key(target) in taken:
+            number += 1
+            target = Path(f"{base}-{number}{suffix}")
+        taken.add(path_key(target))
         yield target

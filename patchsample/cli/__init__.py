@@ -17,6 +17,14 @@ from patchsample.cli.graph import graph
 from patchsample.cli.shared import complain
 from patchsample.errors import InputError
 
+# The exit statuses, apart from 0.
+_INPUT_FAILED = 1
+_WRONG_USAGE = 2
+_INTERRUPTED = 130
+
+# Imports make many objects that last, and little garbage, so collect seldom.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 @click.group(
     commands=[compress, fill, decompress, info, compare, reproduce, graph],
@@ -36,26 +44,31 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Any file name, on any terminal.
-    gc.set_threshold(100_000)  # Imports make many objects that last, and little garbage.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # Collecting numba's many objects would only delay the exit.
+    sys.exit(_run(arguments))
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    """Run a command, and return its exit status. A foreseen error gets a line, not a traceback."""
     try:
-        status = patchsample.main(arguments, "patchsample", standalone_mode=False) or 0
+        return patchsample.main(arguments, "patchsample", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
-        status = 2
+        return _WRONG_USAGE
     except click.UsageError as error:
         complain(" ".join(error.format_message().split()))
-        status = 2
+        return _WRONG_USAGE
     except InputError as error:
         complain(str(error))
-        status = 1
+        return _INPUT_FAILED
     except MemoryError:
         complain("not enough memory")
-        status = 1
+        return _INPUT_FAILED
     except (click.Abort, KeyboardInterrupt) as stop:
-        if isinstance(stop.__cause__, EOFError):  # click takes any for Ctrl-D, but we never prompt.
+        # click takes any EOFError for Ctrl-D at a prompt, but we never prompt.
+        if isinstance(stop.__cause__, EOFError):
             complain(f"a file or a connection ended early ({stop.__cause__})")
-            sys.exit(1)
+            return _INPUT_FAILED
         click.echo("Interrupted. Whatever was finished is kept.", err=True)
-        status = 130
-    sys.exit(status)
+        return _INTERRUPTED

@@ -8,19 +8,24 @@ import click
 from click.core import ParameterSource
 
 from patchsample.cli import shared
+from patchsample.cli.shared import with_default
+from patchsample.errors import with_flags
 from patchsample.pipeline.settings import (
     DEFAULT_QUALITY,
-    DEFAULT_RATE,
+    HIGHEST_QUALITY,
     KEEPS,
+    LOWEST_QUALITY,
+    PIXEL_DEFAULTS,
     SAMPLINGS,
     SEARCHES,
     Settings,
 )
 
 if TYPE_CHECKING:
-    from patchsample.batch.compression import Batch
+    from patchsample.batch.compression import Compression
 
-_RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "max_megapixels")
+# Most flags are None unless they are given, so that `Settings.of` can tell which ones conflict.
+_DEFAULTS = Settings()
 
 
 @click.command(short_help="Sample and rebuild pictures, and write their archives.")
@@ -31,79 +36,98 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
     type=shared.PATH,
     default="outputs",
     show_default=True,
-    help="Results go in OUTPUT/<stem>/.",
+    metavar="FOLDER",
+    help="Each picture's results go in FOLDER/<stem>/.",
 )
 @click.option(
     "--keep",
     type=click.Choice(KEEPS),
-    default="patches",
-    help="patches (the default) are the paper's experiment. From pixels, `fill` "
-    "rebuilds the picture with nothing else at hand.",
+    default=_DEFAULTS.keep,
+    show_default=True,
+    help="What to sample. Patches are rebuilt on the graph of the original. Pixels are rebuilt "
+    "from the kept ones alone, as the fill command does.",
 )
 @click.option(
     "--rate",
     metavar="SHARE",
-    help=f"The share that is kept, like 0.15 or 15%.  [default: {DEFAULT_RATE}]",
+    help=with_default("The share that is kept, like 0.15 or 15%.", _DEFAULTS.rate),
 )
 @click.option(
     "--target-snr",
     type=float,
     metavar="DB",
-    help="Instead of --rate: the smallest that gives the reconstruction this SNR.",
+    help="Instead of --rate: find the smallest rate that gives the reconstruction this SNR.",
 )
 @click.option(
     "--quality",
     type=float,
-    metavar="1..100",
-    help=f"How large and how faithful the archive file is.  [default: {DEFAULT_QUALITY}]",
+    metavar=f"{LOWEST_QUALITY}..{HIGHEST_QUALITY}",
+    help=with_default("How large and how faithful the archive is.", DEFAULT_QUALITY),
 )
 @click.option(
-    "--target-size", metavar="SIZE", help="Instead of --quality: at most this size, like 200kB."
+    "--target-size",
+    metavar="SIZE",
+    help="Instead of --quality: keep the archive within this size, like 200kB.",
 )
 @click.option(
-    "--target-psnr", type=float, metavar="DB", help="Instead of --quality: at least this PSNR."
+    "--target-psnr",
+    type=float,
+    metavar="DB",
+    help="Instead of --quality: give the archive at least this PSNR.",
 )
 @click.option(
     "--sampling",
     type=click.Choice(SAMPLINGS),
     metavar="NAME",
-    help="mixed (the default: mostly by importance, partly uniform), estimated (by importance "
-    "alone), uniform, optimal (exact importance; small pictures), or refined (mixed, then more "
-    "where the error is: the best, and the default for pixels).",
+    help=with_default(
+        "How the samples are drawn: mixed (mostly by importance, partly uniformly), estimated (by "
+        "importance alone), uniform, optimal (by exact importance, for small pictures), or refined "
+        "(mixed, then more where the error is, which rebuilds best).",
+        f"{_DEFAULTS.sampling} for patches, {PIXEL_DEFAULTS['sampling']} for pixels",
+    ),
 )
 @click.option("--replacement", is_flag=True, help="Draw independently, so some patches repeat.")
 @click.option(
-    "--paper", is_flag=True, help="The paper's experiment: --sampling estimated --replacement."
+    "--paper", is_flag=True, help="Run the paper's experiment: --sampling estimated --replacement."
 )
 @shared.seed
 @click.option(
-    "--patch-size", type=int, metavar="N", help="The side of a patch, in pixels.  [default: 8]"
+    "--patch-size",
+    type=int,
+    metavar="N",
+    help=with_default("The side of a patch, in pixels.", _DEFAULTS.patch_size),
 )
 @click.option(
     "--neighbors",
     type=int,
     metavar="N",
-    help="Neighbours of each patch in the graph.  [default: 20]",
+    help=with_default("How many neighbours each patch has in the graph.", _DEFAULTS.neighbors),
 )
 @click.option(
     "--search",
     type=click.Choice(SEARCHES),
-    help="How they are found: pynndescent finds more of the true ones, and is slower.",
+    help=with_default(
+        "How the neighbours are found. pynndescent finds more of the true ones, and is slower.",
+        _DEFAULTS.search,
+    ),
 )
 @click.option(
-    "--bandlimit", type=int, metavar="K", help="The paper's k.  [default: a third of the draws]"
+    "--bandlimit",
+    type=int,
+    metavar="K",
+    help=with_default("The paper's bandlimit k.", "a third of the draws"),
 )
 @click.option(
     "--gamma",
     type=float,
     metavar="X",
-    help="The weight of smoothness in the decoder.  [default: 1]",
+    help=with_default("The weight of smoothness in the decoder.", _DEFAULTS.gamma),
 )
 @click.option(
     "--power",
     type=int,
     metavar="N",
-    help="The power of the Laplacian in the decoder.  [default: 1]",
+    help=with_default("The power of the Laplacian in the decoder.", _DEFAULTS.power),
 )
 @shared.laplacian
 @click.option("--archive-only", is_flag=True, help="Write only the archive and report.json.")
@@ -113,65 +137,74 @@ _RUN_OPTIONS = ("output", "recursive", "jobs", "scheduler", "force", "quiet", "m
     is_flag=True,
     help="Leave EXIF, XMP and IPTC, and any location in them, out of the archive.",
 )
-@click.option("--recursive", "-r", is_flag=True, help="Look in subfolders, and mirror them.")
+@shared.recursive
+@shared.jobs
+@shared.scheduler
 @click.option(
-    "--jobs",
-    "-j",
-    type=click.IntRange(1),
-    metavar="N",
-    help="Pictures at once.  [default: by cores and memory]",
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-@click.option(
-    "--force", is_flag=True, help="Redo finished pictures, and replace results of other ones."
+    "--force", is_flag=True, help="Redo finished pictures, and replace other pictures' results."
 )
 @shared.max_megapixels
 @click.option(
     "--json",
     "as_json",
     is_flag=True,
-    help="Print the report as JSON; for several pictures, a list.",
+    help="Print the report as JSON. Several pictures give a list.",
 )
 @shared.quiet
-def compress(paths: tuple[Path, ...], as_json: bool, **flags: Any) -> int:
+def compress(paths: tuple[Path, ...], output: Path, as_json: bool, **flags: Any) -> int:
     """Keep a share of each picture's patches or pixels, rebuild it, and write its archive.
 
     There are two rebuilt pictures. The reconstruction comes from the samples, and for patches
     also needs the graph of the original. The archive (.psz) is a real compressed file.
 
-    --rate sets how many samples are kept. --quality sets how large the file is.
+    --rate sets how many samples are kept. --quality sets how large the archive is.
     """
-    run = {name: flags.pop(name) for name in _RUN_OPTIONS}
+    options = shared.pop_batch_options(flags)
+    # --keep pixels refuses --laplacian, but only if the user typed it.
     if click.get_current_context().get_parameter_source("laplacian") is ParameterSource.DEFAULT:
         del flags["laplacian"]
     with shared.as_usage():
         settings = Settings.of(**flags)
-    if run["jobs"] and run["scheduler"]:
-        raise click.UsageError("give --jobs or --scheduler, not both")
 
-    from patchsample.batch.compression import Batch, Options
+    from patchsample.batch.compression import Compression
 
-    batch = Batch(paths, settings, Options(**run))
+    batch = Compression(paths, output, settings, options)
     batch.run()
-    _show(batch, as_json)
+    if as_json:
+        _print_json(batch)
+    else:
+        _print_summary(batch)
+    _print_messages(batch)
     return 1 if batch.failures else 0
 
 
-def _show(batch: "Batch", as_json: bool) -> None:
+def _print_json(batch: "Compression") -> None:
+    reports = []
+    for item in batch.done:
+        warnings = [with_flags(warning) for warning in item.report["warnings"]]
+        reports.append(item.report | {"warnings": warnings})
+    if batch.several:
+        click.echo(json.dumps(reports, indent=2))
+    elif reports:
+        click.echo(json.dumps(reports[0], indent=2))
+
+
+def _print_summary(batch: "Compression") -> None:
     from patchsample.report import wording
 
-    done = batch.done
-    if as_json and (batch.several or done):
-        reports = [item.report for item in done]
-        click.echo(json.dumps(reports if batch.several else reports[0], indent=2))
-    elif batch.several and batch.found.inputs:
+    if batch.several and batch.found.inputs:
         click.echo(batch.describe())
-    elif done:
-        click.echo(wording.summary(done[0].report, done[0].folder))
-    if done and done[0].earlier and not batch.several and not batch.options.quiet:
+    elif batch.done:
+        [item] = batch.done
+        click.echo(wording.summary(item.report, item.folder))
+
+
+def _print_messages(batch: "Compression") -> None:
+    """Print the warnings and errors, on standard error."""
+    if batch.n_already_done and not batch.several and not batch.options.quiet:
         click.echo("This was already done; --force does it again.", err=True)
-    for item in done:
+    for item in batch.done:
         for warning in item.report["warnings"]:
             shared.warn(f"{item.path}: {warning}")
-    for path, why in batch.failures:
-        shared.complain(f"{path}: {why}")
+    for path, reason in batch.failures:
+        shared.complain(f"{path}: {reason}")

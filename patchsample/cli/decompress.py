@@ -7,6 +7,8 @@ import click
 
 from patchsample.cli import shared
 
+_DEFAULT_FORMAT = "png"
+
 
 @click.command(short_help="Rebuild pictures from their archives.")
 @click.argument("paths", nargs=-1, required=True, type=shared.PATH, metavar="FILE.psz|FOLDER...")
@@ -15,13 +17,15 @@ from patchsample.cli import shared
     "--output",
     type=shared.PATH,
     metavar="FILE|FOLDER",
-    help="A file, whose suffix sets the format, or a folder.  [default: beside each archive]",
+    help=shared.with_default(
+        "A file, whose suffix sets the format, or a folder.", "beside each archive"
+    ),
 )
 @click.option(
     "--format",
-    "kind",
+    "format_name",
     metavar="SUFFIX",
-    help="The format, where no file name gives it.  [default: png]",
+    help=shared.with_default("The pictures' format, unless -o names a file.", _DEFAULT_FORMAT),
 )
 @click.option("--force", is_flag=True, help="Overwrite existing pictures.")
 @shared.max_megapixels
@@ -29,7 +33,7 @@ from patchsample.cli import shared
 def decompress(
     paths: tuple[Path, ...],
     output: Path | None,
-    kind: str | None,
+    format_name: str | None,
     force: bool,
     max_megapixels: float,
     quiet: bool,
@@ -40,10 +44,19 @@ def decompress(
 
     if str(output) == "-":
         raise click.UsageError("pictures are not written to standard output: give -o a name")
-    suffix = None if kind is None else "." + kind.lstrip(".")
+    suffix = "." + (_DEFAULT_FORMAT if format_name is None else format_name.lstrip("."))
     with shared.as_usage():
-        format_for(suffix or ".png")
-    written, failures = decompress_all(paths, output, suffix, force, quiet, max_megapixels)
+        format_for(suffix)  # It refuses a format that cannot be written.
+
+    written, failures = decompress_all(
+        paths,
+        output,
+        suffix=suffix,
+        suffix_was_given=format_name is not None,
+        force=force,
+        quiet=quiet,
+        max_megapixels=max_megapixels,
+    )
     for path, warnings in written:
         click.echo(path)
         for warning in warnings:
@@ -55,7 +68,7 @@ def decompress(
 
 @click.command(short_help="Show what an archive holds.")
 @click.argument("archive", type=shared.PATH, metavar="FILE.psz")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
 def info(archive: Path, as_json: bool) -> None:
     """Show an archive's size, settings and format version, and where its bytes went."""
     from patchsample.archive.container import read_archive
@@ -65,4 +78,7 @@ def info(archive: Path, as_json: bool) -> None:
 
     with prefix_errors(archive):
         figures = describe(read_archive(archive))
-    click.echo(json.dumps(figures, indent=2) if as_json else archive_summary(archive.name, figures))
+    if as_json:
+        click.echo(json.dumps(figures, indent=2))
+    else:
+        click.echo(archive_summary(archive.name, figures))

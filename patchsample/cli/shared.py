@@ -2,39 +2,77 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from patchsample.errors import InputError, with_flags
 from patchsample.image.limits import MAX_MEGAPIXELS
+from patchsample.options import DEFAULT_LAPLACIAN, DEFAULT_SEED, LAPLACIANS, OTHER_SPELLINGS
+
+if TYPE_CHECKING:
+    from patchsample.batch.running import Options
 
 # Paths are checked by the work itself, so that one bad input does not stop the others.
 PATH = click.Path(path_type=Path, readable=False)
+
+
+def with_default(text: str, default: object) -> str:
+    """Return a flag's help with its default, for a flag that is None unless the user gives it."""
+    shown = f"{default:g}" if isinstance(default, float) else default
+    return f"{text}  [default: {shown}]"
+
 
 quiet = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 replace_results = click.option("--force", is_flag=True, help="Replace files that are in the way.")
 seed = click.option(
     "--seed",
     type=click.IntRange(0),
-    default=0,
+    default=DEFAULT_SEED,
     show_default=True,
-    help="The same seed gives the same files.",
+    metavar="N",
+    help="The seed of the random draws. The same seed gives the same files.",
 )
 laplacian = click.option(
     "--laplacian",
-    type=click.Choice(["combinatorial", "normalized", "normalised"]),
+    type=click.Choice([*LAPLACIANS, *OTHER_SPELLINGS]),
     metavar="NAME",
-    default="combinatorial",
-    help="combinatorial (the default) or normalized.",
+    default=DEFAULT_LAPLACIAN,
+    show_default=True,
+    help=f"The graph's Laplacian: {' or '.join(LAPLACIANS)}.",
 )
 max_megapixels = click.option(
     "--max-megapixels",
     type=click.FloatRange(0, min_open=True),
     metavar="N",
     default=MAX_MEGAPIXELS,
-    help=f"Refuse larger pictures.  [default: {MAX_MEGAPIXELS:g}]",
+    help=with_default("Refuse larger pictures.", MAX_MEGAPIXELS),
 )
+
+# The flags of a command that takes several pictures.
+recursive = click.option(
+    "--recursive", "-r", is_flag=True, help="Look in subfolders too, and mirror them in the output."
+)
+jobs = click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(1),
+    metavar="N",
+    help=with_default("How many pictures to work on at once.", "by cores and memory"),
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+
+
+def pop_batch_options(flags: dict[str, Any]) -> "Options":
+    """Take out of a command's flags those that say how to run, and return them."""
+    if flags["jobs"] and flags["scheduler"]:
+        raise click.UsageError("give --jobs or --scheduler, not both")
+
+    from patchsample.batch.running import Options
+
+    return Options(**{option.name: flags.pop(option.name) for option in fields(Options)})
 
 
 def complain(message: str) -> None:

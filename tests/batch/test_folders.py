@@ -123,6 +123,15 @@ def test_a_different_picture_of_the_same_name_needs_force(cli):
     assert len(results()) == 2
 
 
+def test_the_summary_names_flags_and_not_parameters(cli):
+    save_photo("in/a.png")
+    Path("outputs/a").mkdir(parents=True)
+    Path("outputs/a/a.psz").write_text("mine")
+    cli("compress", "in", *QUICK, status=1)
+    [row] = read_csv("outputs/summary.csv")
+    assert row["error"].endswith("or pass --force")
+
+
 def test_a_users_own_index_is_left_alone(cli):
     save_photo("site/a.png")
     Path("site/index.html").write_text("<h1>Mine</h1>")
