@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from patchsample.core.checks import as_positive
 from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.image.load import PictureLike, load, name_of
 from patchsample.image.picture import Picture, opaque
+from patchsample.options import as_positive
 from patchsample.pipeline.missing import as_mask, find_missing
 from patchsample.pixels.filling import fill_values
 from patchsample.runtime.progress import parts
@@ -57,7 +57,7 @@ class Task:
             missing = find_missing(raster, marked, value, hidden)
             if missing is None:
                 raise InputError(
-                    "nothing tells which pixels are missing: give a mask or --missing, "
+                    "nothing tells which pixels are missing: give `mask`, "
                     "or make them transparent or NaN"
                 )
             if missing.all(axis=(0, 1)).any():

@@ -5,6 +5,8 @@ from dataclasses import replace
 from patchsample.core.sampling import mixture
 from patchsample.image.picture import Picture
 from patchsample.pipeline.experiment import (
+    ESTIMATE_STREAM,
+    SAMPLE_STREAM,
     Experiment,
     Reconstruction,
     draws_and_bandlimit,
@@ -17,7 +19,8 @@ from patchsample.pixels.importance import estimate_importance
 from patchsample.pixels.refinement import refine_pixels
 from patchsample.runtime.stages import Stages
 
-_ALPHA = "only the colours were sampled: the reconstruction has the original's transparency"
+_OPAQUE = 255
+_ALPHA_WARNING = "only the colours were sampled: the reconstruction has the original's transparency"
 
 
 class PixelExperiment(Experiment):
@@ -28,27 +31,48 @@ class PixelExperiment(Experiment):
 
     def reconstruct(self, settings: Settings) -> Reconstruction:
         """Choose pixels, and fill in the others as `fill` does."""
-        drawn, alpha = self._draw(settings), self.picture.alpha
+        drawn = self._draw(settings)
         if settings.archive_only:
             return drawn
         with self.stages("reconstruct") as progress:
             pixels = fill_values(self.picture.values, drawn.kept, progress=progress)
-        notes = (_ALPHA,) if alpha is not None and alpha.min() < 255 else ()
-        return replace(drawn, pixels=pixels, unsampled=0, warnings=notes)
+        rebuilt = replace(drawn, pixels=pixels, unsampled=0)
+
+        alpha = self.picture.alpha
+        if alpha is not None and alpha.min() < _OPAQUE:
+            return replace(rebuilt, warnings=(_ALPHA_WARNING,))
+        return rebuilt
 
     def _draw(self, settings: Settings) -> Reconstruction:
+        """Return the kept pixels, with nothing rebuilt yet."""
         m, k = draws_and_bandlimit(settings, self.n_nodes)
-        pixels, rng = self.picture.values, stage_rng(settings, 2)
-        if settings.sampling in ("mixed", "estimated"):
-            with self.stages("estimate") as progress:
-                p, lambda_k = estimate_importance(pixels, k, stage_rng(settings, 1), progress)
-            with self.stages("sample", quietly=True):
-                kept = draw_evenly(mixture(p, settings.sampling), m, rng)
-            return Reconstruction(settings.rate, m, k, lambda_k, p, kept, ())
+        pixels = self.picture.values
+        rng = stage_rng(settings, SAMPLE_STREAM)
 
-        with self.stages("sample", quietly=settings.sampling == "uniform") as progress:
-            if settings.sampling == "uniform":
+        # Only the paper's distributions have a bandlimit and an importance.
+        bandlimit = None
+        importance = None
+        lambda_k = None
+        if settings.sampling == "uniform":
+            with self.stages("sample", quietly=True):
                 kept = draw_uniformly(self.grid, m, rng)
-            else:
+        elif settings.sampling == "refined":
+            with self.stages("sample") as progress:
                 kept = refine_pixels(pixels, m, rng, progress)
-        return Reconstruction(settings.rate, m, None, None, None, kept, ())
+        else:
+            bandlimit = k
+            with self.stages("estimate") as progress:
+                estimate_rng = stage_rng(settings, ESTIMATE_STREAM)
+                importance, lambda_k = estimate_importance(pixels, k, estimate_rng, progress)
+            with self.stages("sample", quietly=True):
+                kept = draw_evenly(mixture(importance, settings.sampling), m, rng)
+
+        return Reconstruction(
+            rate=settings.rate,
+            draws=m,
+            bandlimit=bandlimit,
+            lambda_k=lambda_k,
+            importance=importance,
+            kept=kept,
+            warnings=(),
+        )

@@ -6,9 +6,9 @@ from skimage.restoration import inpaint_biharmonic
 
 import patchsample as ps
 from patchsample.pixels import tiles
-from tests.helpers import photo, psnr
+from tests.helpers import DEMO_PHOTO, photo, psnr
 
-REAL = np.asarray(Image.open("images/picos-small.jpg"))[60:220, 330:530]
+REAL = np.asarray(Image.open(DEMO_PHOTO))[60:220, 330:530]
 
 
 def pattern(name, shape=REAL.shape[:2]):

@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 import patchsample as ps
-from tests.helpers import photo, report_in, save_photo, snapshot, snr
+from tests.helpers import DEMO_PHOTO, photo, report_in, save_photo, snapshot, snr
 
-REAL = np.asarray(Image.open("images/picos-small.jpg"))[60:220, 330:530]
+REAL = np.asarray(Image.open(DEMO_PHOTO))[60:220, 330:530]
 
 
 def keep_pixels(pixels, **options):
