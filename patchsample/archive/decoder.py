@@ -4,6 +4,7 @@ import numpy as np
 
 from patchsample.archive import colour, container, links, pyramid
 from patchsample.archive.container import Archive, damaged, inflate
+from patchsample.archive.grid import grids
 from patchsample.archive.metadata import from_sections
 from patchsample.archive.smoothing import smooth
 from patchsample.image.limits import MAX_MEGAPIXELS, check_size
@@ -14,15 +15,18 @@ def decode(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
     """Return the picture in the bytes of an archive."""
     archive = container.unpack(data)
     check_size(archive.width, archive.height, max_megapixels)
-    grids = container.grids(archive.height, archive.width)
-    layers = pyramid.read(archive.streams, grids, len(archive.channels), archive.band_rows)
-    found = links.read(archive.links, layers[0].shapes.size)
 
+    # Read the streams. Whatever is invalid in them shows here.
+    layer_grids = grids(archive.height, archive.width)
+    layers = pyramid.read(archive.streams, layer_grids, len(archive.channels), archive.band_rows)
+    patch_links = links.read(archive.links, n_patches=layers[0].shapes.size)
+
+    # Turn the levels into planes, and the planes into pixels.
     top = np.array([channel.top for channel in archive.channels], np.float32)
     planes = pyramid.synthesise(layers, top, archive.step)
     del layers
-    if found:
-        links.add_links(planes, found, planes)
+    if patch_links:
+        links.add_links(planes, patch_links, lender=planes)
     for plane, channel in zip(planes, archive.channels, strict=True):
         smooth(plane, archive.step, channel.threshold, channel.strength)
     colours = np.array([channel.colour for channel in archive.channels])
@@ -31,6 +35,7 @@ def decode(data: bytes, max_megapixels: float = MAX_MEGAPIXELS) -> Picture:
 
 
 def _alpha(archive: Archive) -> np.ndarray | None:
+    """Return the transparency, which a file stores as the difference from the row above."""
     if not archive.alpha:
         return None
     size = archive.height * archive.width

@@ -44,17 +44,17 @@ def decompress(
     PIL.Image.Image
         In mode L, LA, RGB or RGBA, with the colour profile and other metadata in its `info`.
     """
+    path = None
     if isinstance(archive, str | os.PathLike):
+        path = Path(archive)
         with storage.prefix_errors(archive):
-            picture, inputs = decode(read_archive(Path(archive)), max_megapixels), [Path(archive)]
+            picture = decode(read_archive(path), max_megapixels)
     else:
-        data = archive.read() if hasattr(archive, "read") else archive
-        if not isinstance(data, bytes | bytearray | memoryview):
-            raise InputError(f"expected a path, bytes or a binary file, not {type(data).__name__}")
-        picture, inputs = decode(bytes(data), max_megapixels), []
+        picture = decode(_bytes_of(archive), max_megapixels)
+
     if output is not None:
-        kind = _check_output(Path(output), inputs, force)
-        for message in _write(picture, Path(output), kind, inputs):
+        kind = _check_output(Path(output), path, force)
+        for message in _write(picture, Path(output), kind, path):
             warnings.warn(message, stacklevel=2)
     return picture.to_pil()
 
@@ -63,23 +63,34 @@ def decompress_file(archive: Path, output: Path, force: bool, max_megapixels: fl
     """Write the picture of an archive. Return warnings of what its format could not hold."""
     with storage.prefix_errors(archive):
         data = read_archive(archive)
-    kind = _check_output(output, [archive], force)
+    # A wrong output is refused before the time for decoding is spent.
+    kind = _check_output(output, archive, force)
     with storage.prefix_errors(archive):
         picture = decode(data, max_megapixels)
-    return _write(picture, output, kind, [archive])
+    return _write(picture, output, kind, archive)
 
 
-def _check_output(output: Path, inputs: list[Path], force: bool) -> str:
-    storage.check_new_file(output, inputs, force)
+def _bytes_of(archive: bytes | BinaryIO) -> bytes:
+    """Return the content of an archive that is in memory or in an open file."""
+    data = archive.read() if hasattr(archive, "read") else archive
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise InputError(f"expected a path, bytes or a binary file, not {type(data).__name__}")
+    return bytes(data)
+
+
+def _check_output(output: Path, archive: Path | None, force: bool) -> str:
+    """Refuse an output that may not be written. Return the format that its suffix implies."""
+    storage.check_new_file(output, [archive] if archive else [], force)
     with storage.prefix_errors(output):
         return format_for(output.suffix)
 
 
-def _write(picture: Picture, output: Path, kind: str, inputs: list[Path]) -> list[str]:
+def _write(picture: Picture, output: Path, kind: str, archive: Path | None) -> list[str]:
+    """Write a picture, with its archive's modification time. Return the format's warnings."""
     with storage.prefix_errors(output):
-        data, lost = encode_picture(picture, kind)
+        data, format_warnings = encode_picture(picture, kind)
     storage.write_file(output, data)
-    for archive in inputs:
+    if archive:
         with suppress(OSError):  # Some network disks refuse, and the picture is whole regardless.
             os.utime(output, ns=(output.stat().st_atime_ns, archive.stat().st_mtime_ns))
-    return lost
+    return format_warnings

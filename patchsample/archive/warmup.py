@@ -8,6 +8,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from subprocess import DEVNULL
 
 from patchsample.runtime.compiling import on_first_compilation
 from patchsample.runtime.parallel import thread_count
@@ -19,9 +20,11 @@ def compiling_ahead() -> Iterator[None]:
     with ExitStack() as stack:
 
         def start() -> None:
-            command, mute = [sys.executable, "-P", "-m", __name__], subprocess.DEVNULL
+            # With -P, Python imports nothing from the working directory.
+            command = [sys.executable, "-P", "-m", __name__]
             with suppress(OSError):
-                helper = subprocess.Popen(command, stdin=mute, stdout=mute, stderr=mute)
+                helper = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+                # On leaving, the stack first kills the helper and then waits for it.
                 stack.enter_context(helper)
                 stack.callback(helper.kill)
 
@@ -31,11 +34,14 @@ def compiling_ahead() -> Iterator[None]:
 
 
 def _compile() -> None:
+    """Code one empty patch, which leaves the compiled coder in the disk cache."""
     import numpy as np
 
     from patchsample.archive import pyramid
 
-    pyramid.write([pyramid.Layer(np.zeros((1, 1), np.uint8), np.zeros((1, 1, 1, 64), np.int32))], 4)
+    shapes = np.zeros((1, 1), np.uint8)
+    levels = np.zeros((1, 1, 1, 64), np.int32)
+    pyramid.write([pyramid.Layer(shapes, levels)], band_rows=4)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from patchsample.archive.describe import describe
 from patchsample.archive.encoder import Encoder
 from patchsample.image.picture import Picture
 from tests.archive import reference
-from tests.helpers import encoded, photo, psnr, screenshot
+from tests.helpers import DEMO_PHOTO, encoded, photo, psnr, screenshot
 
 VERSION_1 = sorted((Path(__file__).parent / "version1").glob("*.psz"))
 STORED = VERSION_1 + sorted((Path(__file__).parent / "version2").glob("*.psz"))
@@ -110,7 +110,7 @@ def test_a_flat_picture_is_exact_and_tiny(colour):
 
 
 def test_it_beats_jpeg_at_equal_bytes():
-    pixels = np.asarray(Image.open("images/picos-small.jpg").reduce(2))
+    pixels = np.asarray(Image.open(DEMO_PHOTO).reduce(2))
     jpeg = encoded(pixels, "JPEG", quality=50, optimize=True)
     ours = ps.compress(pixels, archive_only=True, target_size=len(jpeg)).archive
     assert psnr(pixels, ps.decompress(ours)) > psnr(pixels, Image.open(io.BytesIO(jpeg))) + 2

@@ -11,7 +11,9 @@ import pytest
 
 import patchsample as ps
 from patchsample.archive import container, links
+from patchsample.archive.grid import grids
 from tests.archive.fuzz import FILES, sealed
+from tests.helpers import ROOT
 
 DATA = max(FILES, key=len)
 
@@ -44,7 +46,7 @@ def test_the_error_names_the_file_and_the_cause(data, message, tmp_path):
 
 def huge(width, height):
     """A file whose list of streams fits its claim."""
-    streams = tuple((b"\1",) for _ in container.grids(height, width))
+    streams = tuple((b"\1",) for _ in grids(height, width))
     return container.pack(
         replace(
             container.unpack(DATA), width=width, height=height, band_rows=65532, streams=streams
@@ -86,7 +88,7 @@ def test_links_out_of_range_are_refused(link):
 def test_fuzzing_with_bounds_checked_finds_only_clear_errors(tmp_path):
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-m", "tests.archive.fuzz", "1500"]
-    run = subprocess.run(command, env=environment, capture_output=True, text=True)
+    run = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "checksum" not in run.stdout
     assert all(
