@@ -8,18 +8,26 @@ Planes are float32 arrays of shape (channels, height, width), and coefficients h
 (rows, columns, channels, 64). A shape code is 4·i + j for a block of SIDES[i] × SIDES[j] pixels.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import fft
 
+from patchsample.archive.grid import COEFFICIENTS, PATCH
 from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.simd import load, rough_log2, splat, store, total
 
 SIDES = (4, 8, 16, 32)
-PLAIN = 5  # The code of an 8×8 block.
-_TABLE = 32 * 32
+_SLOT = max(SIDES) ** 2  # The room for one basis, or for one block.
+_TRANSPOSED = len(SIDES)  # In the table of bases, a transpose lies this many slots further on.
+_ROWS_PER_TASK = 16
+
+
+def shape_code(height: int, width: int) -> int:
+    """Return the code of a block with these sides, in pixels."""
+    return 4 * SIDES.index(height) + SIDES.index(width)
+
+
+PLAIN = shape_code(PATCH, PATCH)
 
 
 def dct_matrix(size: int) -> np.ndarray:
@@ -29,26 +37,36 @@ def dct_matrix(size: int) -> np.ndarray:
 
 def basis(side: int) -> np.ndarray:
     """Return the transform along one side of a block: 8 rows for each patch that it spans."""
-    if side >= 8:
-        return dct_matrix(side).reshape(8, side // 8, side).swapaxes(0, 1).reshape(side, side)
-    halves = np.kron(np.eye(2), dct_matrix(4)).reshape(2, 4, 8).swapaxes(0, 1).reshape(8, 8)
+    if side >= PATCH:
+        # The frequencies are dealt out to the patches in turn.
+        dealt = dct_matrix(side).reshape(PATCH, side // PATCH, side).swapaxes(0, 1)
+        return dealt.reshape(side, side)
+
+    # Each half of the patch has a DCT of its own, and their rows alternate.
+    halves = np.kron(np.eye(2), dct_matrix(side))
+    halves = halves.reshape(2, side, PATCH).swapaxes(0, 1).reshape(PATCH, PATCH)
+    # The two means become their sum and difference, so that the first row is the patch's mean.
     halves[:2] = dct_matrix(2) @ halves[:2]
     return halves
 
 
-def _table(matrices: list[np.ndarray]) -> np.ndarray:
-    """Return each matrix, then each transpose, end to end in slots of one size."""
-    rows = [m.ravel() for m in matrices] + [m.T.ravel() for m in matrices]
-    return np.concatenate([np.pad(row, (0, _TABLE - len(row))) for row in rows], dtype=np.float32)
+def _table_of_bases() -> np.ndarray:
+    """Return each basis and then each transpose, end to end in slots of one size."""
+    table = np.zeros((2 * len(SIDES), _SLOT), np.float32)
+    for index, side in enumerate(SIDES):
+        matrix = basis(side)
+        table[index, : matrix.size] = matrix.ravel()
+        table[index + _TRANSPOSED, : matrix.size] = matrix.T.ravel()
+    return table.ravel()
 
 
-_BASES = _table([basis(side) for side in SIDES])
+_BASES = _table_of_bases()
 
 
 def forward(planes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """Return the coefficients of `planes`, cut into blocks as `shapes` says."""
-    coefficients = np.empty((*shapes.shape, len(planes), 64), np.float32)
-    _run(_transform, len(shapes), planes, shapes, coefficients, False)
+    coefficients = np.empty((*shapes.shape, len(planes), COEFFICIENTS), np.float32)
+    _transform_blocks(planes, shapes, coefficients, inverse=False)
     coefficients[..., 0] = _mix_means(coefficients[..., 0], shapes, inverse=True)
     return coefficients
 
@@ -57,21 +75,9 @@ def backward(coefficients: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     """Undo `forward`. `coefficients` is overwritten."""
     rows, columns, channels, _ = coefficients.shape
     coefficients[..., 0] = _mix_means(coefficients[..., 0], shapes, inverse=False)
-    planes = np.empty((channels, 8 * rows, 8 * columns), np.float32)
-    _run(_transform, rows, planes, shapes, coefficients, True)
+    planes = np.empty((channels, PATCH * rows, PATCH * columns), np.float32)
+    _transform_blocks(planes, shapes, coefficients, inverse=True)
     return planes
-
-
-def _mix_means(first: np.ndarray, shapes: np.ndarray, inverse: bool) -> np.ndarray:
-    """Turn the lowest frequencies of each large block into a value for each patch, or back."""
-    first = first.copy()
-    for view, sides in ((first, shapes >> 2), (first.swapaxes(0, 1), shapes.T & 3)):
-        for span in (2, 4):
-            row, column = np.nonzero(sides[::span] == SIDES.index(8 * span))
-            cells = span * row + np.arange(span)[:, None], column
-            matrix = dct_matrix(span).T if inverse else dct_matrix(span)
-            view[cells] = np.einsum("ij,jkc->ikc", matrix, view[cells])
-    return first
 
 
 def block_costs(planes: np.ndarray, shape: int, knee: float) -> np.ndarray:
@@ -79,20 +85,66 @@ def block_costs(planes: np.ndarray, shape: int, knee: float) -> np.ndarray:
 
     This follows distortion + λ·bits: it grows as c² where c would be dropped, and as log c above.
     """
-    high, wide = (max(8, SIDES[index]) for index in divmod(shape, 4))
-    costs = np.zeros((planes.shape[1] // high, planes.shape[2] // wide), np.float32)
-    _run(_costs, len(costs), planes, shape, 1 / knee, costs)
+    _, height, width = planes.shape
+    block_height = max(PATCH, SIDES[shape // 4])
+    block_width = max(PATCH, SIDES[shape % 4])
+    costs = np.zeros((height // block_height, width // block_width), np.float32)
+
+    def run(start: int, stop: int) -> None:
+        _costs(
+            start,
+            stop,
+            bases=_BASES,
+            scratch=np.zeros(2 * _SLOT, np.float32),
+            planes=planes.ravel(),
+            planes_shape=planes.shape,
+            shape=shape,
+            scale=1 / knee,
+            costs=costs,
+        )
+
+    over_rows(run, len(costs), rows=_ROWS_PER_TASK)
     return costs
 
 
-def _run(function: Callable[..., None], rows: int, planes: np.ndarray, *arguments: object) -> None:
-    """Kernels get the planes flat, with their shape, so that `multiply` is compiled only once."""
+def _mix_means(first: np.ndarray, shapes: np.ndarray, inverse: bool) -> np.ndarray:
+    """Take the DCT of the first coefficients of the patches in each large block, or its inverse.
+
+    The inverse turns a block's lowest frequencies into a value for each patch, close to its mean.
+    """
+    first = first.copy()
+    down_the_columns = (first, shapes // 4)
+    along_the_rows = (first.swapaxes(0, 1), shapes.T % 4)
+    for values, sides in (down_the_columns, along_the_rows):
+        for span in (2, 4):
+            # Gather the lines of patches whose block spans this many along the first axis.
+            row, column = np.nonzero(sides[::span] == SIDES.index(PATCH * span))
+            lines = (span * row + np.arange(span)[:, None], column)
+            matrix = dct_matrix(span).T if inverse else dct_matrix(span)
+            values[lines] = np.einsum("ij,jkc->ikc", matrix, values[lines])
+    return first
+
+
+def _transform_blocks(
+    planes: np.ndarray, shapes: np.ndarray, coefficients: np.ndarray, inverse: bool
+) -> None:
+    """Fill `coefficients` from `planes`, or with `inverse` the other way round."""
 
     def run(start: int, stop: int) -> None:
-        scratch = np.zeros(2 * _TABLE, np.float32)
-        function(start, stop, _BASES, scratch, planes.ravel(), planes.shape, *arguments)
+        # The planes go flat, like the other arrays, so that `multiply` is compiled only once.
+        _transform(
+            start,
+            stop,
+            bases=_BASES,
+            scratch=np.zeros(2 * _SLOT, np.float32),
+            planes=planes.ravel(),
+            planes_shape=planes.shape,
+            shapes=shapes,
+            coefficients=coefficients,
+            inverse=inverse,
+        )
 
-    over_rows(run, rows, rows=16)
+    over_rows(run, len(shapes), rows=_ROWS_PER_TASK)
 
 
 @helper
@@ -105,44 +157,76 @@ def multiply(
     at_out: tuple[int, int],
     size: tuple[int, int, int],
 ) -> None:
-    """Set out = left·right. Each `at` is an offset and a row stride in a flat array.
+    """Set out = left·right. Each `at` is the offset and the row stride of a matrix in a flat array.
 
-    `size` is (rows, inner, columns). Rows are a multiple of 4, and columns of 8.
+    `size` is (rows, inner, columns). The rows are a multiple of 4, and the columns of 8.
     """
     rows, inner, columns = size
+    left_offset, left_stride = at_left
+    right_offset, right_stride = at_right
+    out_offset, out_stride = at_out
     for i in range(0, rows, 4):
         for j in range(0, columns, 8):
-            a = b = c = d = splat(0, load(right, at_right[0], 8))
+            # Four rows of eight sums stay in registers.
+            sum0 = sum1 = sum2 = sum3 = splat(0, load(right, right_offset, 8))
             for k in range(inner):
-                row = load(right, at_right[0] + k * at_right[1] + j, 8)
-                at = at_left[0] + i * at_left[1] + k
-                a += total(load(left, at, 1)) * row
-                b += total(load(left, at + at_left[1], 1)) * row
-                c += total(load(left, at + 2 * at_left[1], 1)) * row
-                d += total(load(left, at + 3 * at_left[1], 1)) * row
-            at = at_out[0] + i * at_out[1] + j
-            store(out, at, a)
-            store(out, at + at_out[1], b)
-            store(out, at + 2 * at_out[1], c)
-            store(out, at + 3 * at_out[1], d)
+                row = load(right, right_offset + k * right_stride + j, 8)
+                at = left_offset + i * left_stride + k
+                # A vector of one lane reads a number with no test for a negative index.
+                sum0 += total(load(left, at, 1)) * row
+                sum1 += total(load(left, at + left_stride, 1)) * row
+                sum2 += total(load(left, at + 2 * left_stride, 1)) * row
+                sum3 += total(load(left, at + 3 * left_stride, 1)) * row
+            at = out_offset + i * out_stride + j
+            store(out, at, sum0)
+            store(out, at + out_stride, sum1)
+            store(out, at + 2 * out_stride, sum2)
+            store(out, at + 3 * out_stride, sum3)
 
 
 @helper
-def _extent(shape: int) -> tuple[int, int]:
-    """Return the pixels that a block covers. A side of 4 stands for two halves of a patch."""
-    return 8 if shape < 4 else 4 << (shape >> 2), 8 if shape & 3 == 0 else 4 << (shape & 3)
+def patches_spanned(shape: int) -> tuple[int, int]:
+    """Return a block's height and width in patches. A side of 4 stands for both halves of one."""
+    down = shape // 4
+    across = shape % 4
+    high = 1 << (down - 1) if down else 1
+    wide = 1 << (across - 1) if across else 1
+    return high, wide
+
+
+@helper
+def _pixels_spanned(shape: int) -> tuple[int, int]:
+    """Return a block's height and width in pixels."""
+    high, wide = patches_spanned(shape)
+    return PATCH * high, PATCH * wide
 
 
 @helper
 def _analyse(
-    bases: np.ndarray, scratch: np.ndarray, planes: np.ndarray, pixels: tuple[int, int], shape: int
+    bases: np.ndarray, scratch: np.ndarray, planes: np.ndarray, block: tuple[int, int], shape: int
 ) -> None:
-    """Leave the coefficients of one block at the start of `scratch`."""
-    high, wide = _extent(shape)
-    down, across = ((shape >> 2) * _TABLE, high), ((4 + (shape & 3)) * _TABLE, wide)
-    middle = (np.int64(_TABLE), wide)
-    multiply(bases, down, planes, pixels, scratch, middle, (high, high, wide))
-    multiply(scratch, middle, bases, across, scratch, (np.int64(0), wide), (high, wide, wide))
+    """Leave the coefficients B·X·B′ᵀ of the block X in the first slot of `scratch`."""
+    high, wide = _pixels_spanned(shape)
+    down = (shape // 4 * _SLOT, high)
+    across = ((shape % 4 + _TRANSPOSED) * _SLOT, wide)
+    first = (np.int64(0), wide)
+    second = (np.int64(_SLOT), wide)
+    multiply(bases, down, planes, block, out=scratch, at_out=second, size=(high, high, wide))
+    multiply(scratch, second, bases, across, out=scratch, at_out=first, size=(high, wide, wide))
+
+
+@helper
+def _synthesise(
+    bases: np.ndarray, scratch: np.ndarray, planes: np.ndarray, block: tuple[int, int], shape: int
+) -> None:
+    """Set a block to Bᵀ·F·B′, for the coefficients F in the first slot of `scratch`."""
+    high, wide = _pixels_spanned(shape)
+    down = ((shape // 4 + _TRANSPOSED) * _SLOT, high)
+    across = (shape % 4 * _SLOT, wide)
+    first = (np.int64(0), wide)
+    second = (np.int64(_SLOT), wide)
+    multiply(bases, down, scratch, first, out=scratch, at_out=second, size=(high, high, wide))
+    multiply(scratch, second, bases, across, out=planes, at_out=block, size=(high, wide, wide))
 
 
 @kernel
@@ -152,36 +236,38 @@ def _transform(
     bases: np.ndarray,
     scratch: np.ndarray,
     planes: np.ndarray,
-    size: tuple[int, int, int],
+    planes_shape: tuple[int, int, int],
     shapes: np.ndarray,
     coefficients: np.ndarray,
     inverse: bool,
 ) -> None:
-    channels, height, width = size
+    """Transform the blocks that start in some rows of patches."""
+    channels, height, width = planes_shape
+    columns = shapes.shape[1]
     for row in range(start, stop):
-        for column in range(shapes.shape[1]):
+        for column in range(columns):
             shape = np.int64(shapes[row, column])
-            high, wide = _extent(shape)
-            if 8 * row % high or 8 * column % wide:
+            high, wide = _pixels_spanned(shape)
+            # A block is transformed when its first patch comes up.
+            if PATCH * row % high or PATCH * column % wide:
                 continue
             for channel in range(channels):
-                corner = (channel * height + 8 * row) * width + 8 * column
+                corner = (channel * height + PATCH * row) * width + PATCH * column
                 if not inverse:
-                    _analyse(bases, scratch, planes, (corner, width), shape)
+                    _analyse(bases, scratch, planes, block=(corner, width), shape=shape)
+
+                # Each 8×8 tile of the block's coefficients belongs to the patch in its place.
                 for y in range(high):
-                    for x in range(wide // 8):
-                        patch = (row + y // 8) * shapes.shape[1] + column + x
-                        at = (patch * channels + channel) * 64 + y % 8 * 8
+                    for x in range(wide // PATCH):
+                        patch = (row + y // PATCH) * columns + column + x
+                        in_patch = (patch * channels + channel) * COEFFICIENTS + y % PATCH * PATCH
+                        in_block = y * wide + PATCH * x
                         if inverse:
-                            store(scratch, y * wide + 8 * x, load(coefficients, at, 8))
+                            store(scratch, in_block, load(coefficients, in_patch, 8))
                         else:
-                            store(coefficients, at, load(scratch, y * wide + 8 * x, 8))
+                            store(coefficients, in_patch, load(scratch, in_block, 8))
                 if inverse:
-                    down, across = ((4 + (shape >> 2)) * _TABLE, high), ((shape & 3) * _TABLE, wide)
-                    first, middle = (np.int64(0), wide), (np.int64(_TABLE), wide)
-                    multiply(bases, down, scratch, first, scratch, middle, (high, high, wide))
-                    pixels = (corner, width)
-                    multiply(scratch, middle, bases, across, planes, pixels, (high, wide, wide))
+                    _synthesise(bases, scratch, planes, block=(corner, width), shape=shape)
 
 
 @kernel
@@ -191,22 +277,24 @@ def _costs(
     bases: np.ndarray,
     scratch: np.ndarray,
     planes: np.ndarray,
-    size: tuple[int, int, int],
+    planes_shape: tuple[int, int, int],
     shape: int,
     scale: float,
     costs: np.ndarray,
 ) -> None:
-    channels, height, width = size
-    high, wide = _extent(shape)
+    """Fill some rows of the result of `block_costs`."""
+    channels, height, width = planes_shape
+    high, wide = _pixels_spanned(shape)
     for row in range(start, stop):
         for column in range(costs.shape[1]):
             cost = splat(0, load(scratch, 0, 16))
             for channel in range(channels):
                 corner = (channel * height + high * row) * width + wide * column
-                _analyse(bases, scratch, planes, (corner, width), shape)
-                for y in range(0, high, 8):
-                    for x in range(0, wide, 8):
-                        scratch[y * wide + x] = 0  # The means are coded apart.
+                _analyse(bases, scratch, planes, block=(corner, width), shape=shape)
+                # The means are coded in the layer above, so they cost nothing here.
+                for y in range(0, high, PATCH):
+                    for x in range(0, wide, PATCH):
+                        scratch[y * wide + x] = 0
                 for at in range(0, high * wide, 16):
                     value = scale * load(scratch, at, 16)
                     cost += rough_log2(1 + value * value)
