@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from patchsample.archive.container import damaged
+from patchsample.archive.grid import PATCH
 from patchsample.archive.rangecoder import Coder
 
 UNIT = 16  # Weights are in sixteenths.
 MAX_WEIGHT = 4 * UNIT
-MAX_PER_PATCH = 6
+MAX_PER_PATCH = 6  # A file may have this many times as many links as patches.
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """Patches are numbered in reading order, and `targets` never decreases."""
+    """A list of links. Patches are numbered in reading order, and `targets` never decreases."""
 
     targets: np.ndarray
     sources: np.ndarray
@@ -27,13 +28,15 @@ class Links:
         return Links(self.targets[which], self.sources[which], self.weights[which])
 
 
-NO_LINKS = Links(*np.empty((3, 0), np.int64))
+NO_LINKS = Links(
+    targets=np.empty(0, np.int64), sources=np.empty(0, np.int64), weights=np.empty(0, np.int64)
+)
 
 
 def details(planes: np.ndarray, patches: np.ndarray) -> np.ndarray:
     """Return some patches less their means, in an array of shape (patches, channels, 8, 8)."""
-    view, where = _locate(planes, patches)
-    pixels = view[where]
+    grid = _as_grid(planes)
+    pixels = grid[np.divmod(patches, grid.shape[1])]
     pixels -= pixels.mean(axis=(2, 3), keepdims=True)
     return pixels
 
@@ -42,48 +45,66 @@ def add_links(planes: np.ndarray, links: Links, lender: np.ndarray, sign: int = 
     """Add to `planes` what the links borrow from `lender`, which may be the same array."""
     borrowed = details(lender, links.sources)
     borrowed *= (sign * links.weights / UNIT).astype(np.float32)[:, None, None, None]
-    targets, first = np.unique(links.targets, return_index=True)
-    view, where = _locate(planes, targets)
-    view[where] += np.add.reduceat(borrowed, first)
+
+    # The links of one target lie next to each other, and are added up first.
+    targets, first_links = np.unique(links.targets, return_index=True)
+    grid = _as_grid(planes)
+    grid[np.divmod(targets, grid.shape[1])] += np.add.reduceat(borrowed, first_links)
 
 
-def _locate(planes: np.ndarray, patches: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+def _as_grid(planes: np.ndarray) -> np.ndarray:
+    """Return a view of the planes with the shape (rows, columns, channels, 8, 8)."""
     channels, height, width = planes.shape
-    view = planes.reshape(channels, height // 8, 8, width // 8, 8).transpose(1, 3, 0, 2, 4)
-    return view, np.divmod(patches, width // 8)
+    cut = planes.reshape(channels, height // PATCH, PATCH, width // PATCH, PATCH)
+    return cut.transpose(1, 3, 0, 2, 4)
 
 
 def write(links: Links) -> bytes:
-    """Return the links' section. Sources are listed once, most used first, and named by rank."""
+    """Return the links' section of a file."""
     if not links:
         return b""
-    sources, which, uses = np.unique(links.sources, return_inverse=True, return_counts=True)
+    # Each source is listed once, the most used first. A link then names its source by rank.
+    sources, source_of_link, uses = np.unique(
+        links.sources, return_inverse=True, return_counts=True
+    )
     by_use = np.argsort(-uses, kind="stable")
-    change = links.weights - UNIT
-    coder = Coder.writer(32 * len(links) + 64)
-    for numbers in (
-        np.array([len(sources), len(links)]),
-        sources[by_use],
-        np.diff(links.targets, prepend=0),
-        np.argsort(by_use)[which],
-        2 * np.abs(change) - (change < 0),
-    ):
-        coder.numbers(numbers)
+    ranks = np.argsort(by_use)[source_of_link]
+
+    # Most weights are near 1. Their differences 0, −1, 1, −2, … from it become 0, 1, 2, 3, …
+    differences = links.weights - UNIT
+    zigzag = 2 * np.abs(differences) - (differences < 0)
+
+    coder = Coder.writer(capacity=32 * len(links) + 64)
+    coder.write_numbers(np.array([len(sources), len(links)]))
+    coder.write_numbers(sources[by_use])
+    coder.write_numbers(np.diff(links.targets, prepend=0))
+    coder.write_numbers(ranks)
+    coder.write_numbers(zigzag)
     return coder.written()
 
 
-def read(section: bytes, patches: int) -> Links:
+def read(section: bytes, n_patches: int) -> Links:
     """Undo `write`, for a picture of this many patches."""
     if not section:
         return NO_LINKS
     coder = Coder.reader(section)
-    n_sources, n_links = coder.numbers(np.zeros(2))
-    if not (0 < n_sources <= patches and 0 < n_links <= MAX_PER_PATCH * patches):
+    # The counts are checked before anything of their size is allocated.
+    n_sources, n_links = coder.read_numbers(2)
+    if not (0 < n_sources <= n_patches and 0 < n_links <= MAX_PER_PATCH * n_patches):
         raise damaged("it has an impossible number of links")
-    sources = coder.numbers(np.zeros(n_sources, np.int8))
-    gaps, ranks, folded = (coder.numbers(np.zeros(n_links, np.int8)) for _ in range(3))
-    targets, weights = np.cumsum(gaps), UNIT + np.where(folded % 2, -(folded + 1) // 2, folded // 2)
-    in_range = max(sources.max(), targets[-1]) < patches and ranks.max() < n_sources
-    if not (coder.read_exactly() and in_range and np.abs(weights).max() <= MAX_WEIGHT):
+
+    sources = coder.read_numbers(n_sources)
+    targets = np.cumsum(coder.read_numbers(n_links))
+    ranks = coder.read_numbers(n_links)
+    zigzag = coder.read_numbers(n_links)
+    weights = UNIT + np.where(zigzag % 2, -(zigzag + 1) // 2, zigzag // 2)
+    is_valid = (
+        coder.read_exactly()
+        and sources.max() < n_patches
+        and targets.max() < n_patches
+        and ranks.max() < n_sources
+        and np.abs(weights).max() <= MAX_WEIGHT
+    )
+    if not is_valid:
         raise damaged("its links cannot be decoded")
     return Links(targets, sources[ranks], weights)
