@@ -1,20 +1,42 @@
 """Find the links that pay for themselves."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from patchsample.archive import partition, quantizer, transform
+from patchsample.archive.grid import PATCH
 from patchsample.archive.links import MAX_WEIGHT, NO_LINKS, UNIT, Links, details
 from patchsample.archive.transform import PLAIN
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.runtime.parallel import over_rows, serial_blas
 
-_LINK_COST = 36.0  # About 20 bits, in the units of `block_costs`.
-_ROUNDS = 2
-_PROBE = 384
-_WINDOW = 4096
+_LINK_COST = 36.0  # This is about 20 bits, in the units of `block_costs`.
+_LINKS_PER_TARGET = 2
+_PROBED_TARGETS = 384
+_WINDOW = 4096  # A target is compared with at most this many sources.
+_TARGETS_PER_TASK = 256
 # The share of the picture's cost that links must promise to save. Larger blocks take much of the
 # same saving, and below this a second encoding was measured to gain nothing.
 _WORTHWHILE = 0.015
+
+
+class _Sources(NamedTuple):
+    """The numbers of some kept patches, and their details much as the decoder will see them."""
+
+    patches: np.ndarray
+    details: np.ndarray
+
+    def take(self, which: np.ndarray | slice) -> "_Sources":
+        return _Sources(self.patches[which], self.details[which])
+
+
+class _Matches(NamedTuple):
+    """For each target: its sources, their weights (0 for no link), and its cost with them."""
+
+    sources: np.ndarray
+    weights: np.ndarray
+    costs: np.ndarray
 
 
 def find_links(
@@ -24,82 +46,109 @@ def find_links(
 
     `kept` and `costs`, the cost of each patch without links, have the shape of the grid.
     """
-    kept, busy = kept.ravel(), costs.ravel() > _LINK_COST
-    sources, targets = np.flatnonzero(kept & busy), np.flatnonzero(~kept & busy)
-    if len(sources) == 0 or len(targets) == 0:
+    # A patch that costs less than a link has nothing to gain, and little to lend.
+    is_detailed = costs > _LINK_COST
+    lenders = np.flatnonzero(kept & is_detailed)
+    targets = np.flatnonzero(~kept & is_detailed)
+    if len(lenders) == 0 or len(targets) == 0:
         return NO_LINKS, costs
-    seen = _as_decoded(details(planes, sources), step)
-    rows = seen.reshape(len(seen), -1).view(f"V{seen[0].nbytes}").ravel()
-    distinct = np.sort(np.unique(rows, return_index=True)[1])  # A source used often is cheap.
-    sources, seen = sources[distinct], seen[distinct]
+    sources = _distinct(_Sources(lenders, _as_decoded(details(planes, lenders), step)))
 
-    def match(some: np.ndarray, among: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return _pursue(
-            details(planes, some), costs.ravel()[some], seen[among], sources[among], step
-        )
+    def match(patches: np.ndarray, among: _Sources) -> _Matches:
+        return _pursue(details(planes, patches), costs.ravel()[patches], among, step)
 
     with serial_blas():
-        # Most photos have too little that repeats: find that out on a few patches.
-        probe = targets[:: len(targets) // _PROBE + 1]
-        saving = np.mean(costs.ravel()[probe] - match(probe, slice(None))[2]) * len(targets)
-        if saving < _WORTHWHILE * costs.sum():
+        # Most photos have too little that repeats. A few targets are enough to find that out.
+        probe = targets[:: len(targets) // _PROBED_TARGETS + 1]
+        mean_saving = np.mean(costs.ravel()[probe] - match(probe, sources).costs)
+        if mean_saving * len(targets) < _WORTHWHILE * costs.sum():
             return NO_LINKS, costs
 
-        # Compare each target with the sources around it in an order of similarity.
-        nearest: np.ndarray = np.zeros(len(targets), np.int64)
-        if len(sources) > _WINDOW:
-            both = np.concatenate([seen, details(planes, targets)])
-            order = similarity_order(leading_coordinates(both.reshape(len(both), -1)))
-            is_source = order < len(sources)
-            targets = targets[order[~is_source] - len(sources)]
-            nearest = np.cumsum(is_source)[~is_source]
-            sources, seen = sources[order[is_source]], seen[order[is_source]]
+        # Each group of targets is compared with the sources around it in an order of similarity.
+        targets, sources, places = _by_similarity(planes, targets, sources)
+        last_window = len(sources.patches) - _WINDOW
 
-        def match_range(start: int, stop: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            first = max(0, min(nearest[(start + stop) // 2] - _WINDOW // 2, len(sources) - _WINDOW))
-            return match(targets[start:stop], slice(first, first + _WINDOW))
+        def match_group(start: int, stop: int) -> _Matches:
+            middle = places[(start + stop) // 2]
+            first = max(0, min(middle - _WINDOW // 2, last_window))
+            return match(targets[start:stop], sources.take(slice(first, first + _WINDOW)))
 
-        found = over_rows(match_range, len(targets), rows=256)
-    chosen, weights, linked_costs = (np.concatenate(part) for part in zip(*found, strict=True))
-    with_links = costs.copy()
-    with_links.ravel()[targets] = linked_costs
-    links = Links(targets.repeat(_ROUNDS), chosen.ravel(), weights.ravel())
+        groups = over_rows(match_group, len(targets), rows=_TARGETS_PER_TASK)
+
+    linked_costs = costs.copy()
+    linked_costs.ravel()[targets] = np.concatenate([group.costs for group in groups])
+    links = Links(
+        targets=targets.repeat(_LINKS_PER_TARGET),
+        sources=np.concatenate([group.sources for group in groups]).ravel(),
+        weights=np.concatenate([group.weights for group in groups]).ravel(),
+    )
     links = links[links.weights != 0]
-    return links[np.argsort(links.targets, kind="stable")], with_links
+    return links[np.argsort(links.targets, kind="stable")], linked_costs
 
 
-def _pursue(
-    left: np.ndarray, costs: np.ndarray, seen: np.ndarray, sources: np.ndarray, step: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Matching pursuit. Return each patch's sources and weights (0 for none), and its new cost."""
-    atoms = seen.reshape(len(seen), -1)
+def _distinct(sources: _Sources) -> _Sources:
+    """Keep only the first of equal sources, since a source that is used often is cheap to name."""
+    rows = sources.details.reshape(len(sources.patches), -1)
+    as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+    _, firsts = np.unique(as_bytes, return_index=True)
+    return sources.take(np.sort(firsts))
+
+
+def _by_similarity(
+    planes: np.ndarray, targets: np.ndarray, sources: _Sources
+) -> tuple[np.ndarray, _Sources, np.ndarray]:
+    """Sort targets and sources by similarity. Also return each target's place among the sources."""
+    n_sources = len(sources.patches)
+    if n_sources <= _WINDOW:  # One window holds them all, in any order.
+        return targets, sources, np.zeros(len(targets), np.int64)
+    both = np.concatenate([sources.details, details(planes, targets)])
+    order = similarity_order(leading_coordinates(both.reshape(len(both), -1)))
+    is_source = order < n_sources
+    places = np.cumsum(is_source)[~is_source]
+    return targets[order[~is_source] - n_sources], sources.take(order[is_source]), places
+
+
+def _pursue(residuals: np.ndarray, costs: np.ndarray, sources: _Sources, step: float) -> _Matches:
+    """Run matching pursuit on the details of some targets, whose costs without links are given."""
+    atoms = sources.details.reshape(len(sources.patches), -1)
+    # The small number saves a source that was quantised to nothing from a division by zero.
     norms = np.sqrt(np.einsum("ij,ij->i", atoms, atoms)) + np.float32(1e-3)
-    chosen, weights = np.zeros((2, len(left), _ROUNDS), np.int64)
-    costs, active = costs.copy(), np.arange(len(left))
-    for count in range(_ROUNDS):
-        overlap = left.reshape(len(left), -1) @ atoms.T / norms
-        best = np.abs(overlap).argmax(axis=1)
-        weight = overlap[np.arange(len(left)), best] / norms[best]
-        weight = np.rint(UNIT * weight).clip(-MAX_WEIGHT, MAX_WEIGHT)
-        left = left - (weight / UNIT)[:, None, None, None] * seen[best]
-        cost = transform.block_costs(_as_planes(left), PLAIN, partition.KNEE * step)[0]
-        cost += (count + 1) * _LINK_COST
-        pays = (cost < costs[active]) & (weight != 0)
-        active, left = active[pays], left[pays]
-        costs[active], weights[active, count] = cost[pays], weight[pays]
-        chosen[active, count] = sources[best[pays]]
+    matches = _Matches(
+        sources=np.zeros((len(residuals), _LINKS_PER_TARGET), np.int64),
+        weights=np.zeros((len(residuals), _LINKS_PER_TARGET), np.int64),
+        costs=costs.copy(),
+    )
+    active = np.arange(len(residuals))
+    for link in range(_LINKS_PER_TARGET):
+        # Take from each residual its projection on the source that is most like it.
+        overlaps = residuals.reshape(len(active), -1) @ atoms.T / norms
+        best = np.abs(overlaps).argmax(axis=1)
+        weights = overlaps[np.arange(len(active)), best] / norms[best]
+        weights = np.rint(UNIT * weights).clip(-MAX_WEIGHT, MAX_WEIGHT)
+        residuals = residuals - (weights / UNIT)[:, None, None, None] * sources.details[best]
+
+        # A target keeps this link, and goes on to the next, only if its cost falls.
+        new_costs = transform.block_costs(_as_planes(residuals), PLAIN, partition.KNEE * step)[0]
+        new_costs += (link + 1) * _LINK_COST
+        pays = (new_costs < matches.costs[active]) & (weights != 0)
+        active = active[pays]
+        residuals = residuals[pays]
+        matches.sources[active, link] = sources.patches[best[pays]]
+        matches.weights[active, link] = weights[pays]
+        matches.costs[active] = new_costs[pays]
         if len(active) == 0:
             break
-    return chosen, weights, costs
+    return matches
 
 
 def _as_planes(patches: np.ndarray) -> np.ndarray:
-    """Lay patches side by side."""
-    return np.ascontiguousarray(patches.transpose(1, 2, 0, 3)).reshape(patches.shape[1], 8, -1)
+    """Lay patches side by side, in planes that are one patch high."""
+    channels = patches.shape[1]
+    return np.ascontiguousarray(patches.transpose(1, 2, 0, 3)).reshape(channels, PATCH, -1)
 
 
 def _as_decoded(patches: np.ndarray, step: float) -> np.ndarray:
-    """Return patches much as the decoder will see them."""
+    """Return the details of patches much as the decoder will see them."""
     shapes = np.full((1, len(patches)), PLAIN, np.uint8)
     levels = quantizer.quantize(transform.forward(_as_planes(patches), shapes), step)
     planes = transform.backward(quantizer.dequantize(levels, step), shapes)
