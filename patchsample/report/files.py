@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from patchsample.files.storage import with_report
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture
 from patchsample.report import names
 from patchsample.report.copies import Copy, exact_copy
+from patchsample.report.results import with_report
 from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress, parts
 from patchsample.runtime.stages import Stages
@@ -49,39 +49,47 @@ def _pictures_and_page(
     source: bytes,
     progress: Progress,
 ) -> dict[str, bytes]:
+    """Make the pictures on several threads, and then the page that shows them."""
+    # An archive alone needs neither of these, and they are slow to import.
     from patchsample.report import heatmap, page
 
     files: dict[str, bytes] = {}
     copies: dict[str, Copy] = {}
     inline: dict[str, Any] = {}
 
-    def copy(name: str) -> None:
-        copies[name] = exact_copy(pictures[name], source if name == names.ORIGINAL else b"")
-        files[name + copies[name].suffix] = copies[name].data
+    def make_copy(name: str) -> None:
+        copy = exact_copy(pictures[name], source if name == names.ORIGINAL else b"")
+        copies[name] = copy
+        files[name + copy.suffix] = copy.data
 
-    def png(name: str) -> None:
-        files[name] = encode_picture(pictures[name])[0]
+    def make_png(name: str) -> None:
+        files[name], _ = encode_picture(pictures[name], "PNG")
 
-    def draw() -> None:
+    def make_small_pictures() -> None:
         settings = report["settings"]
         if settings["keep"] == "pixels":
             files[names.HEATMAP] = heatmap.density_png(importance)
         else:
-            files[names.HEATMAP] = heatmap.heatmap_png(
-                importance, settings["sampling"] == "optimal"
-            )
+            is_exact = settings["sampling"] == "optimal"
+            files[names.HEATMAP] = heatmap.heatmap_png(importance, exact=is_exact)
         files[names.THUMBNAIL] = page.thumbnail(pictures[names.RECONSTRUCTION])
         inline.update(page.inline_pictures(pictures, files[names.HEATMAP], settings["patch_size"]))
 
-    def do(job: tuple[Callable[[], None], Progress]) -> None:
-        job[0]()
-        job[1](1)
+    # The slowest jobs come first, so that the threads finish together.
+    jobs: list[Callable[[], None]] = []
+    if names.DECODED in pictures:
+        jobs.append(partial(make_copy, names.DECODED))
+    jobs.append(partial(make_copy, names.ORIGINAL))
+    jobs.append(make_small_pictures)
+    jobs.append(partial(make_png, names.RECONSTRUCTION))
+    jobs.append(partial(make_png, names.SAMPLED))
+    progress_of_job = parts(progress, len(jobs))
 
-    jobs: list[Callable[[], None]] = [  # The slowest first.
-        *(partial(copy, name) for name in (names.DECODED, names.ORIGINAL) if name in pictures),
-        draw,
-        *(partial(png, name) for name in (names.RECONSTRUCTION, names.SAMPLED)),
-    ]
-    thread_map(do, zip(jobs, parts(progress, len(jobs)), strict=True))
+    def run_job(index: int) -> None:
+        jobs[index]()
+        progress_of_job[index](1)
+
+    thread_map(run_job, range(len(jobs)))
     files[names.PAGE] = page.report_page(report, inline, copies, flags).encode()
+    # The threads finish in any order, and the list of files must not show it.
     return dict(sorted(files.items()))

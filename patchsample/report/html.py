@@ -10,6 +10,7 @@ from patchsample.report import wording
 
 @cache
 def _environment() -> Environment:
+    """Return the engine, with the filters that the templates use."""
     environment = Environment(
         loader=PackageLoader("patchsample.report"),
         autoescape=True,
@@ -17,10 +18,12 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"db": wording.decibels, "size": wording.size, "count": "{:,}".format}
+    environment.filters["db"] = wording.decibels
+    environment.filters["size"] = wording.size
+    environment.filters["count"] = "{:,}".format
     return environment
 
 
 def fill(template: str, **values: Any) -> str:
-    """Return a page."""
+    """Return the page that a template gives with these values."""
     return _environment().get_template(template).render(values)

@@ -2,13 +2,18 @@
 
 from pathlib import PurePath
 
-from patchsample.files.storage import REPORT
+from patchsample.report.results import REPORT
 
-SAMPLED, HEATMAP, RECONSTRUCTION = "sampled.png", "heatmap.png", "reconstruction.png"
+SAMPLED = "sampled.png"
+HEATMAP = "heatmap.png"
+RECONSTRUCTION = "reconstruction.png"
 PAGE = "report.html"
-# What the pages load when needed. These two get the suffix of whichever format suits them.
-ORIGINAL, DECODED = "report_files/original", "report_files/archive"
+
+# The pages load these when they need them.
 THUMBNAIL = "report_files/thumbnail.jpg"
+# These two get the suffix of whichever format suits them.
+ORIGINAL = "report_files/original"
+DECODED = "report_files/archive"
 
 
 def archive_name(source_name: str) -> str:

@@ -1,6 +1,7 @@
 """report.html: small previews inside the page, and full-size pictures that load on zooming in."""
 
 import base64
+import math
 import shlex
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,17 @@ from patchsample.report import heatmap, names
 from patchsample.report.copies import Copy
 from patchsample.report.html import fill
 
-_PREVIEW_SIDE, _THUMBNAIL_SIDE, _ERROR_CELLS = 1100, 320, 400
+# These are the longer sides, in pixels.
+_PREVIEW_SIDE = 1100
+_SAMPLED_SIDE = 825
+_THUMBNAIL_SIDE = 320
+_ERROR_MAP_SIDE = 400
+# Of a picture of kept pixels, the page shows a crop of this size.
+_CROP_WIDTH = 550
+_CROP_HEIGHT = 412
+
+_ERROR_PERCENTILE = 99.5  # The error maps' scale ends here, so that a few cells cannot flatten it.
+_SMALL_JPEG = {"quality": 72, "subsampling": 2}
 
 
 def report_page(
@@ -22,26 +33,31 @@ def report_page(
 ) -> str:
     """Return the page, from its `inline_pictures` and the copies that lie beside it."""
     file = report["source"]["name"]
-    command = shlex.join(["patchsample", "compress", "./" * file.startswith("-") + file, *flags])
+    if file.startswith("-"):  # The command would take the name for a flag.
+        file = "./" + file
+    command = shlex.join(["patchsample", "compress", file, *flags])
     return fill("report.html", report=report, names=names, copies=copies, command=command, **inline)
 
 
-def inline_pictures(pictures: dict[str, Picture], heatmap_png: bytes, patch: int) -> dict[str, Any]:
+def inline_pictures(
+    pictures: dict[str, Picture], heatmap_png: bytes, patch_size: int
+) -> dict[str, Any]:
     """Return the previews and maps that the page holds itself."""
+    # A cell of an error map is a square of whole patches. Both maps share one scale.
     original = pictures[names.ORIGINAL].values
-    cell = patch * -(-max(original.shape[:2]) // (patch * _ERROR_CELLS))
+    cell = patch_size * math.ceil(max(original.shape[:2]) / (patch_size * _ERROR_MAP_SIDE))
     errors = {
         name: patch_errors(original, pictures[name].values, cell)
         for name in (names.RECONSTRUCTION, names.DECODED)
         if name in pictures
     }
-    scale = float(np.ceil(max(1, *(np.percentile(error, 99.5) for error in errors.values()))))
-    # Dropped pixels are shown black, as dropped patches are.
-    shown = pictures | {names.SAMPLED: replace(pictures[names.SAMPLED], alpha=None)}
-    if patch == 1:
-        shown[names.SAMPLED] = _middle(shown[names.SAMPLED], _PREVIEW_SIDE // 2)
-    else:
-        shown[names.SAMPLED] = shrink(shown[names.SAMPLED], _PREVIEW_SIDE * 3 // 4)
+    large_error = max(np.percentile(error, _ERROR_PERCENTILE) for error in errors.values())
+    scale = float(max(1, math.ceil(large_error)))
+
+    # Dropped pixels are transparent in their file. Here they are black, as dropped patches are.
+    sampled = replace(pictures[names.SAMPLED], alpha=None)
+    sampled = _middle(sampled) if patch_size == 1 else shrink(sampled, _SAMPLED_SIDE)
+    shown = pictures | {names.SAMPLED: sampled}
     return {
         "previews": {
             name: _uri(_jpeg(picture, _PREVIEW_SIDE), "jpeg") for name, picture in shown.items()
@@ -61,16 +77,21 @@ def thumbnail(picture: Picture) -> bytes:
     return _jpeg(picture, _THUMBNAIL_SIDE)
 
 
-def _middle(picture: Picture, side: int) -> Picture:
-    """Return a crop: reduced, single pixels would only look like a dark picture."""
-    height, width = min(picture.height, side * 3 // 4), min(picture.width, side)
-    top, left = (picture.height - height) // 2, (picture.width - width) // 2
+def _middle(picture: Picture) -> Picture:
+    """Return a crop, since single pixels would only look like a dark picture once reduced."""
+    height = min(picture.height, _CROP_HEIGHT)
+    width = min(picture.width, _CROP_WIDTH)
+    top = (picture.height - height) // 2
+    left = (picture.width - width) // 2
     return replace(picture, values=picture.values[top : top + height, left : left + width])
 
 
 def _jpeg(picture: Picture, side: int) -> bytes:
-    return encode_picture(shrink(picture, side), "JPEG", quality=72, subsampling=2)[0]
+    """Return the picture as a JPEG file whose longer side is at most `side`."""
+    data, _ = encode_picture(shrink(picture, side), "JPEG", **_SMALL_JPEG)
+    return data
 
 
 def _uri(data: bytes, kind: str) -> str:
+    """Return a picture file as an address that holds it."""
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
