@@ -1,14 +1,14 @@
-"""The experiment of Puy et al., section 5.3: a node is a patch of the picture."""
+"""Keep some patches of a picture and rebuild the others, as in section 5.3 of Puy et al."""
 
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from patchsample.core.decoders import caveats, solve
 from patchsample.core.distributions import (
     PAPER_ORDER,
-    Estimate,
     estimate_distribution,
     optimal_distribution,
 )
@@ -29,19 +29,28 @@ from patchsample.pipeline.experiment import (
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.stages import Stages
 
-_TOLERANCE = 3e-4  # Enough for an SNR within 0.01 dB of a direct solve's.
+_TOLERANCE = 3e-4  # This is enough for an SNR within 0.01 dB of a direct solve's.
+
+# Each stage has a stream of random numbers of its own.
+_GRAPH_STREAM = 0
+_ESTIMATE_STREAM = 1
+_DRAW_STREAM = 2
+
+
+class _Importance(NamedTuple):
+    """The distribution p̃ or p*, with λₖ and any warnings."""
+
+    p: np.ndarray
+    lambda_k: float
+    warnings: tuple[str, ...] = ()
 
 
 class PatchExperiment(Experiment):
     """The patches of a picture and their graph."""
 
     def __init__(self, picture: Picture, settings: Settings, stages: Stages) -> None:
-        super().__init__(
-            picture,
-            grid_shape(picture.height, picture.width, settings.patch_size),
-            settings,
-            stages,
-        )
+        grid = grid_shape(picture.height, picture.width, settings.patch_size)
+        super().__init__(picture, grid, settings, stages)
         _check_feasible(settings, self.n_nodes)
         with stages("graph") as progress:
             self.patches = cut(picture.values, settings.patch_size)
@@ -50,19 +59,26 @@ class PatchExperiment(Experiment):
                 settings.neighbors,
                 search=settings.search,
                 laplacian=settings.laplacian,
-                rng=stage_rng(settings, 0),
+                rng=stage_rng(settings, _GRAPH_STREAM),
                 progress=progress,
             )
-        self._last_estimate: tuple[tuple[int, int], Estimate] | None = None
+        # Draws with the same bandlimit and seed share an estimate. Only the last one is held.
+        self._estimates: dict[tuple[int, int], _Importance] = {}
 
     def reconstruct(self, settings: Settings) -> Reconstruction:
         """Draw patches, and rebuild the picture from them."""
         m, k = draws_and_bandlimit(settings, self.n_nodes)
-        importance, lambda_k, notes = self._importance(settings, k)
-        draw = self._draw(settings, importance, m)
-        kept = np.bincount(draw.nodes, minlength=self.n_nodes).reshape(self.grid) > 0
+        importance = self._importance(settings, k)
+        draw = self._draw(settings, importance.p, m)
+        kept = np.bincount(draw.nodes, minlength=self.n_nodes) > 0
         drawn = Reconstruction(
-            settings.rate, m, k, lambda_k, importance.reshape(self.grid), kept, notes
+            rate=settings.rate,
+            draws=m,
+            bandlimit=k,
+            lambda_k=importance.lambda_k,
+            importance=importance.p.reshape(self.grid),
+            kept=kept.reshape(self.grid),
+            warnings=importance.warnings,
         )
         if settings.archive_only:
             return drawn
@@ -77,37 +93,46 @@ class PatchExperiment(Experiment):
                 tolerance=_TOLERANCE,
                 progress=progress,
             )
-            pixels = join(
-                to_levels(solution.signal), self.picture.values.shape, settings.patch_size
-            )
+            patches = to_levels(solution.signal)
+            pixels = join(patches, self.picture.values.shape, settings.patch_size)
+        decoder_warnings = [message for _, message in caveats(solution, "patches")]
         return replace(
             drawn,
             pixels=pixels,
             converged=solution.converged,
             iterations=solution.iterations,
             unsampled=len(solution.unsampled),
-            warnings=(*notes, *(message for _, message in caveats(solution, "patches"))),
+            warnings=(*drawn.warnings, *decoder_warnings),
         )
 
-    def _importance(self, settings: Settings, k: int) -> tuple[np.ndarray, float, tuple[str, ...]]:
-        """Return p̃, or p* if that is asked for, with λₖ and any warnings."""
+    def _importance(self, settings: Settings, k: int) -> _Importance:
+        """Return p̃, or p* if that is asked for."""
         with self.stages("estimate") as progress:
             if settings.sampling == "optimal":
-                with warnings.catch_warnings(
-                    record=True, action="always", category=SpectralGapWarning
-                ) as caught:
-                    p, lambda_k = optimal_distribution(self.graph, k), band(self.graph, k).lambda_k
-                return p, lambda_k, tuple(str(warning.message) for warning in caught[:1])
-            if self._last_estimate is None or self._last_estimate[0] != (k, settings.seed):
+                return self._optimal_importance(k)
+            key = (k, settings.seed)
+            if key not in self._estimates:
+                rng = stage_rng(settings, _ESTIMATE_STREAM)
                 estimate = estimate_distribution(
-                    self.graph, k, order=PAPER_ORDER, rng=stage_rng(settings, 1), progress=progress
+                    self.graph, k, order=PAPER_ORDER, rng=rng, progress=progress
                 )
-                self._last_estimate = ((k, settings.seed), estimate)
-            return self._last_estimate[1].p, self._last_estimate[1].lambda_k, ()
+                self._estimates = {key: _Importance(estimate.p, estimate.lambda_k)}
+            return self._estimates[key]
+
+    def _optimal_importance(self, k: int) -> _Importance:
+        """Return p*, from the eigenvectors."""
+        with warnings.catch_warnings(
+            record=True, action="always", category=SpectralGapWarning
+        ) as caught:
+            p = optimal_distribution(self.graph, k)
+            lambda_k = band(self.graph, k).lambda_k
+        # Both calls give the same warning.
+        return _Importance(p, lambda_k, tuple(str(warning.message) for warning in caught[:1]))
 
     def _draw(self, settings: Settings, importance: np.ndarray, m: int) -> Draw:
+        """Draw m patches, in the way that the settings ask for."""
         p = mixture(importance, settings.sampling)
-        rng, by_similarity = stage_rng(settings, 2), laplacian_of(self.graph).order
+        rng = stage_rng(settings, _DRAW_STREAM)
         with self.stages("sample", quietly=settings.sampling != "refined") as progress:
             if settings.replacement:
                 return sample(p, m, rng=rng)
@@ -125,10 +150,14 @@ class PatchExperiment(Experiment):
                     progress=progress,
                 )
             # p* can be 0 on a patch, which a high rate must still be able to keep.
-            return sample(p.clip(1e-30), m, replace=False, order=by_similarity, rng=rng)
+            p = p.clip(1e-30)
+            # Drawing along an order of similarity spreads the patches over the graph.
+            by_similarity = laplacian_of(self.graph).order
+            return sample(p, m, replace=False, order=by_similarity, rng=rng)
 
 
 def _check_feasible(settings: Settings, n: int) -> None:
+    """Refuse, before the graph is built, what cannot be done with n patches."""
     if settings.sampling == "optimal" and n > DENSE_NODES:
         raise InputError(
             f"optimal sampling computes eigenvectors, so it takes up to {DENSE_NODES:,} patches, "

@@ -11,6 +11,7 @@ from patchsample.archive.metadata import from_sections
 from patchsample.errors import InputError
 
 _SAVE_OPTIONS = ("rate", "sampling", "seed", "quality", "target_size", "target_psnr", "strip")
+_METADATA_OPTIONS = ("icc_profile", "exif", "xmp", "dpi")
 
 
 def register_pillow() -> None:
@@ -39,13 +40,19 @@ def register_pillow() -> None:
     >>> Image.open(file).getpixel((0, 0))
     (0, 128, 128)
     """
-    Image.register_open("PSZ", _ArchiveFile, lambda head: head.startswith(container.SIGNATURE))
+    Image.register_open("PSZ", _ArchiveFile, _is_archive)
     Image.register_decoder("psz", _Decoder)
     Image.register_save("PSZ", _save)
     Image.register_extension("PSZ", ".psz")
 
 
+def _is_archive(head: bytes) -> bool:
+    return head.startswith(container.SIGNATURE)
+
+
 class _ArchiveFile(ImageFile.ImageFile):
+    """An opened archive. Its pixels are decoded when they are first needed."""
+
     format = "PSZ"
     format_description = "patchsample archive"
 
@@ -55,30 +62,39 @@ class _ArchiveFile(ImageFile.ImageFile):
             archive = container.unpack(self.fp.read())
             self.info.update(from_sections(archive).to_info())
         except InputError as error:
-            raise OSError(str(error)) from error  # What Pillow's users catch.
-        self._size, self._mode = (archive.width, archive.height), archive.mode
-        self.tile = [ImageFile._Tile("psz", (0, 0, *self.size), 0, None)]
+            raise OSError(str(error)) from error  # This is what Pillow's users catch.
+        self._size = (archive.width, archive.height)
+        self._mode = archive.mode
+        # One tile covers the picture, and its data is the whole file.
+        self.tile = [ImageFile._Tile("psz", extents=(0, 0, *self.size), offset=0, args=None)]
 
 
 class _Decoder(ImageFile.PyDecoder):
-    _pulls_fd = True
+    """The decoder of that one tile."""
+
+    _pulls_fd = True  # It reads the file itself, and is not fed in pieces.
 
     def decode(self, buffer: Any) -> tuple[int, int]:
         assert self.fd
         try:
-            picture = decode(self.fd.read(), math.inf)  # `Image.open` has applied its own limit.
+            # `Image.open` has applied its own limit on size.
+            picture = decode(self.fd.read(), max_megapixels=math.inf)
         except InputError as error:
             raise OSError(str(error)) from error
         self.set_as_raw(picture.to_pil().tobytes())
-        return -1, 0
+        return -1, 0  # To Pillow, this means finished and no error.
 
 
 def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
+    """Write an archive. The options of `Image.save` are in the image's `encoderinfo`."""
     from patchsample.pipeline.run import compress
 
-    given, copy = image.encoderinfo, image.copy()
-    for key in {"icc_profile", "exif", "xmp", "dpi"} & given.keys():
-        copy.info[key] = given[key].tobytes() if isinstance(given[key], Image.Exif) else given[key]
+    given = image.encoderinfo
+    copy = image.copy()
+    for key in _METADATA_OPTIONS:
+        if key in given:
+            value = given[key]
+            copy.info[key] = value.tobytes() if isinstance(value, Image.Exif) else value
     options = {key: given[key] for key in _SAVE_OPTIONS if key in given}
     result = compress(copy, archive_only=True, max_megapixels=math.inf, **options)
     assert result.archive

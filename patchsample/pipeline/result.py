@@ -20,7 +20,7 @@ from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import Archived
 from patchsample.pipeline.experiment import Reconstruction
 from patchsample.pipeline.settings import Settings
-from patchsample.report import names
+from patchsample.report import names, results
 from patchsample.report.files import folder_files
 from patchsample.runtime.stages import Stages
 
@@ -42,14 +42,21 @@ class Result:
         archived: Archived | None,
         seconds: dict[str, float],
     ) -> None:
-        self._picture, self._source, self._settings = picture, source, settings
-        self._rebuilt, self._quality, self._archived = rebuilt, quality, archived
+        self._picture = picture
+        self._source = source
+        self._settings = settings
+        self._rebuilt = rebuilt
+        self._quality = quality
+        self._archived = archived
         self._seconds = seconds
 
     def __repr__(self) -> str:
-        snr = "" if self.snr_db is None else f", SNR {self.snr_db:.2f} dB"
-        size = "" if self.archive is None else f", archive of {len(self.archive):,} bytes"
-        return f"<Result: {self.kept:,} of {self.patches:,} {self._settings.keep} kept{snr}{size}>"
+        facts = [f"{self.kept:,} of {self.patches:,} {self._settings.keep} kept"]
+        if self.snr_db is not None:
+            facts.append(f"SNR {self.snr_db:.2f} dB")
+        if self.archive is not None:
+            facts.append(f"archive of {len(self.archive):,} bytes")
+        return f"<Result: {', '.join(facts)}>"
 
     @property
     def patches(self) -> int:
@@ -119,20 +126,22 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """What was lost or missed on the way."""
-        found = [*self._picture.warnings, *self._rebuilt.warnings]
+        warnings = [*self._picture.warnings, *self._rebuilt.warnings]
         if self._archived:
-            found += self._archived.warnings
-            if len(self._archived.data) > (self._source.size or math.inf):
-                found.append(
-                    f"the archive is larger than its source: {len(self._archived.data):,} bytes "
+            warnings += self._archived.warnings
+            size = len(self._archived.data)
+            if self._source.size and size > self._source.size:
+                warnings.append(
+                    f"the archive is larger than its source: {size:,} bytes "
                     f"against {self._source.size:,}"
                 )
-        return found
+        return warnings
 
     @property
     def report(self) -> dict[str, Any]:
         """The figures, as in `report.json`."""
-        picture, rebuilt = self._picture, self._rebuilt
+        picture = self._picture
+        rebuilt = self._rebuilt
         archive: dict[str, Any] | None = None
         if self._archived:
             size = len(self._archived.data)
@@ -179,16 +188,15 @@ class Result:
         """
         folder = Path(folder)
         storage.check_writable(folder)
-        source, data = self._source, b""
-        with suppress(OSError, InputError):  # It may have gone since, and only saves some room.
-            data = read_picture_file(source.path) if source.path else b""
-        files = render(self, data, Stages())
+        source = self._source
+        files = render(self, _content_of(source), Stages())
         with storage.prefix_errors(source.name):
-            storage.check_replaceable(folder, list(files), source.as_dict(), source.path, force)
-        storage.write_result(folder, files, {names.archive_name(source.name): source.path})
+            results.check_replaceable(folder, list(files), source.as_dict(), source.path, force)
+        results.write_result(folder, files, {names.archive_name(source.name): source.path})
         return folder
 
     def _sampled(self) -> Picture:
+        """Return the picture with only what was kept."""
         pixels = black_out(self._picture.values, self._rebuilt.kept, self._settings.patch_size)
         sampled = self._picture.derived(pixels)
         if self._settings.keep == "pixels":
@@ -198,7 +206,9 @@ class Result:
 
 def render(result: Result, source: bytes, stages: Stages) -> dict[str, bytes]:
     """Return the content of each file in a result's folder. `source` is the picture's file."""
-    picture, rebuilt, archived = result._picture, result._rebuilt, result._archived
+    picture = result._picture
+    rebuilt = result._rebuilt
+    archived = result._archived
     pictures = {}
     if rebuilt.pixels is not None:
         pictures[names.ORIGINAL] = picture.derived(picture.values)
@@ -206,12 +216,28 @@ def render(result: Result, source: bytes, stages: Stages) -> dict[str, bytes]:
         pictures[names.SAMPLED] = result._sampled()
         if archived:
             pictures[names.DECODED] = picture.derived(archived.pixels)
-    flags = result._settings.as_flags()
-    shown = result.mask if result._settings.keep == "pixels" else result.p
-    return folder_files(result.report, result.archive, pictures, shown, flags, source, stages)
+    return folder_files(
+        report=result.report,
+        archive=result.archive,
+        pictures=pictures,
+        importance=result.mask if result._settings.keep == "pixels" else result.p,
+        flags=result._settings.as_flags(),
+        source=source,
+        stages=stages,
+    )
+
+
+def _content_of(source: Source) -> bytes:
+    """Return the picture's file, if it can still be read. It only makes the folder smaller."""
+    if source.path:
+        with suppress(OSError, InputError):
+            return read_picture_file(source.path)
+    return b""
 
 
 def _figures(quality: Quality | None) -> dict[str, float | None]:
     """Return the quality for strict JSON, which has no infinity."""
-    values = asdict(quality) if quality else dict.fromkeys(("snr_db", "psnr_db", "ssim"), math.nan)
-    return {name: value if math.isfinite(value) else None for name, value in values.items()}
+    if quality is None:
+        return {"snr_db": None, "psnr_db": None, "ssim": None}
+    figures = asdict(quality)
+    return {name: value if math.isfinite(value) else None for name, value in figures.items()}

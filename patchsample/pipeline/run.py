@@ -43,7 +43,7 @@ def compress(
 ) -> Result:
     """Keep a share of a picture's patches or pixels, rebuild it from them, and make its archive.
 
-    The options are the flags of `patchsample compress`. One that is None takes its default.
+    The options are the flags of `patchsample compress`. An option that is None takes its default.
 
     Parameters
     ----------
@@ -51,15 +51,15 @@ def compress(
     rate : float or str
         Draws as a share of the patches or pixels, such as 0.15 (the default) or "15%".
     keep : "patches" or "pixels"
-        Patches are the paper's experiment, whose reconstruction needs the graph of the original.
-        From pixels, `fill` rebuilds the picture with nothing else. They take none of the options
-        for a patch's graph and decoder, nor `replacement` or `paper`.
+        Rebuilding from patches needs the graph of the original. From pixels, `fill` rebuilds the
+        picture with nothing else. Keeping pixels takes none of the options for the patches' graph
+        and decoder, nor `replacement` or `paper`.
     sampling : "mixed", "estimated", "uniform", "optimal" or "refined"
         By default "mixed", which is 0.8·p̃ + 0.2·uniform, for patches, and "refined" for pixels.
     replacement : bool
         Draw independently, so that some patches repeat.
     paper : bool
-        The paper's own draw: "estimated", with replacement.
+        Run the paper's experiment, which draws by "estimated" sampling with replacement.
     seed : int
         By default 0. The same seed gives the same result.
     patch_size, neighbors : int
@@ -67,15 +67,16 @@ def compress(
     search : "auto" or "pynndescent"
         How the neighbours are found. pynndescent finds more of the true ones, and is slower.
     bandlimit : int
-        k. By default a third of the draws.
+        The paper's k, which is by default a third of the draws.
     gamma, power, laplacian
         γ, the power of L in the decoder, and which L: by default 1, 1 and "combinatorial".
     target_snr : float
         Instead of `rate`: use the smallest that gives the reconstruction this SNR, in dB.
     quality : float
-        Of the archive, from 1 to 100. By default 75.
+        The archive's quality, from 1 to 100. By default 75.
     target_size, target_psnr
-        Instead of `quality`: at most these bytes, like 200_000 or "200kB", or at least these dB.
+        Instead of `quality`: the most bytes that the archive may take, like 200_000 or "200kB", or
+        the least PSNR that it must have, in dB.
     archive_only, no_archive : bool
         Skip the reconstruction, or the archive.
     strip : bool
@@ -151,7 +152,9 @@ def run(picture: Picture, source: Source, settings: Settings, stages: Stages) ->
     if rebuilt.pixels is not None:
         with stages("metrics", quietly=True):
             quality = metrics.measure(picture.values, rebuilt.pixels)
-    archive = None
+    archived = None
     if not settings.no_archive:
-        archive = make_archive(picture, rebuilt.kept, replace(settings, rate=rebuilt.rate), stages)
-    return Result(picture, source, settings, rebuilt, quality, archive, stages.seconds)
+        # With `target_snr`, the archive records the rate that the search found.
+        recorded = replace(settings, rate=rebuilt.rate)
+        archived = make_archive(picture, rebuilt.kept, recorded, stages)
+    return Result(picture, source, settings, rebuilt, quality, archived, stages.seconds)

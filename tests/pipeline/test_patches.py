@@ -6,6 +6,7 @@ import patchsample as ps
 from patchsample.image.patches import join
 from patchsample.pipeline import patches as pipeline
 from tests.helpers import (
+    DEMO_PHOTO,
     direct_solve,
     photo,
     psnr,
@@ -16,9 +17,8 @@ from tests.helpers import (
     snr,
 )
 
-REAL = np.asarray(Image.open("images/picos-small.jpg"))[
-    :416, :512
-]  # Enough for the iterative solver.
+# This crop is large enough for the iterative solver.
+REAL = np.asarray(Image.open(DEMO_PHOTO))[:416, :512]
 
 
 def reconstruct(pixels, **options):
@@ -155,7 +155,7 @@ def test_the_seed_decides_the_files(tmp_path):
     ids=str,
 )
 def test_bad_settings_are_refused_by_name(options):
-    with pytest.raises(ps.InputError, match=next(iter(options)).replace("_", " ")):
+    with pytest.raises(ps.InputError, match=next(iter(options)).replace("_", ".")):
         ps.compress(photo(), **options)
 
 
