@@ -8,8 +8,16 @@ import numpy as np
 from patchsample.runtime.compiling import kernel, read_only
 from patchsample.runtime.parallel import over_rows
 
+_PEAK = 255
+_SAMPLES_AT_ONCE = 1 << 22
+_ROWS_AT_ONCE = 256
+
+# SSIM's window, and the constants that keep it stable where a window is dark or flat.
 _WINDOW = 7
-_LUMA = {1: np.array([1.0]), 3: np.array([0.299, 0.587, 0.114])}
+_C1 = (0.01 * _PEAK) ** 2
+_C2 = (0.03 * _PEAK) ** 2
+_MOMENTS = 4
+_LUMA_WEIGHTS = {1: np.array([1.0]), 3: np.array([0.299, 0.587, 0.114])}  # By the channels.
 
 
 @dataclass(frozen=True)
@@ -24,8 +32,11 @@ class Quality:
 def measure(original: np.ndarray, other: np.ndarray) -> Quality:
     """Compare two uint8 arrays of shape (height, width, channels)."""
     signal, noise = energies(original, other)
-    peak = 255**2 * original.size
-    return Quality(decibels(signal, noise), decibels(peak, noise), ssim(original, other))
+    return Quality(
+        snr_db=decibels(signal, noise),
+        psnr_db=decibels(_PEAK**2 * original.size, noise),
+        ssim=ssim(original, other),
+    )
 
 
 def snr(original: np.ndarray, other: np.ndarray) -> float:
@@ -35,32 +46,43 @@ def snr(original: np.ndarray, other: np.ndarray) -> float:
 
 def psnr(original: np.ndarray, other: np.ndarray) -> float:
     """Return 10·log₁₀(255² / mean squared error)."""
-    return decibels(255**2 * original.size, energies(original, other)[1])
+    _, noise = energies(original, other)
+    return decibels(_PEAK**2 * original.size, noise)
 
 
 def decibels(signal: float, noise: float) -> float:
     """Return the ratio of two energies in dB."""
-    if noise == 0 or signal == 0:
-        return math.inf if noise == 0 else -math.inf
+    if noise == 0:
+        return math.inf
+    if signal == 0:
+        return -math.inf
     return 10 * math.log10(signal / noise)
 
 
 def energies(original: np.ndarray, other: np.ndarray) -> tuple[int, int]:
     """Return ‖x‖² and ‖x − x̂‖², exactly."""
-    parts = over_rows(_energies, original.size, *_flat(original, other), rows=1 << 22)
-    return sum(part[0] for part in parts), sum(part[1] for part in parts)
+    x, y = _flat(original, other)
+
+    def add_up(start: int, stop: int) -> tuple[int, int]:
+        return _energies(start=start, stop=stop, x=x, y=y)
+
+    parts = over_rows(add_up, original.size, rows=_SAMPLES_AT_ONCE)
+    return sum(signal for signal, _ in parts), sum(noise for _, noise in parts)
 
 
 def patch_errors(original: np.ndarray, other: np.ndarray, size: int) -> np.ndarray:
     """Return the root mean square error of each patch, on the grid of patches."""
     height, width, channels = original.shape
+    # Where each patch starts in a line of samples, and how many of the line's samples it has.
     starts = np.arange(0, width, size) * channels
     counts = np.diff(starts, append=width * channels)
     rows = []
     for top in range(0, height, size):
-        gaps = np.subtract(original[top : top + size], other[top : top + size], dtype=np.float32)
-        sums = np.einsum("ijk,ijk->jk", gaps, gaps).ravel()
-        rows.append(np.add.reduceat(sums, starts) / (counts * len(gaps)))
+        lines = slice(top, top + size)
+        errors = np.subtract(original[lines], other[lines], dtype=np.float32)
+        # Add up the squares down the lines, and then across each patch.
+        squares = np.einsum("ijk,ijk->jk", errors, errors).ravel()
+        rows.append(np.add.reduceat(squares, starts) / (counts * len(errors)))
     return np.sqrt(rows)
 
 
@@ -71,19 +93,31 @@ def ssim(original: np.ndarray, other: np.ndarray) -> float:
     photo. A picture under 7 pixels wide or high gets windows that fit.
     """
     height, width, channels = original.shape
-    window = (min(_WINDOW, height), min(_WINDOW, width))
-    rows, columns = height - window[0] + 1, width - window[1] + 1
-    pictures = _flat(original, other)
+    window_height = min(_WINDOW, height)
+    window_width = min(_WINDOW, width)
+    rows = height - window_height + 1
+    columns = width - window_width + 1
+    x, y = _flat(original, other)
 
     def add_up(start: int, stop: int) -> float:
-        scratch = np.zeros((window[0], 2, width)), np.zeros((4, width)), np.zeros((4, columns))
-        return float(_ssim_rows(start, stop, *pictures, _LUMA[channels], *scratch))
+        # A kernel cannot allocate, so each range of rows gets its own scratch arrays.
+        total = _ssim_rows(
+            start=start,
+            stop=stop,
+            x=x,
+            y=y,
+            luma_weights=_LUMA_WEIGHTS[channels],
+            recent_rows=np.zeros((window_height, 2, width)),
+            column_sums=np.zeros((_MOMENTS, width)),
+            window_sums=np.zeros((_MOMENTS, columns)),
+        )
+        return float(total)
 
-    return sum(over_rows(add_up, rows, rows=256)) / (rows * columns)
+    return sum(over_rows(add_up, rows, rows=_ROWS_AT_ONCE)) / (rows * columns)
 
 
 def _flat(original: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
-    """Return both as flat, read-only arrays."""
+    """Return both pictures as flat, read-only arrays."""
     if original.shape != other.shape:
         raise ValueError(f"the pictures differ in shape: {original.shape} and {other.shape}")
     return [read_only(original).ravel(), read_only(other).ravel()]
@@ -91,9 +125,13 @@ def _flat(original: np.ndarray, other: np.ndarray) -> list[np.ndarray]:
 
 @kernel
 def _energies(start: int, stop: int, x: np.ndarray, y: np.ndarray) -> tuple[int, int]:
-    signal = noise = 0
+    """Return the sums of x² and of (x − y)² over a range of samples."""
+    signal = 0
+    noise = 0
+    # An unsigned index spares the test for a negative one, so the loop is vectorised.
     for i in range(np.uint64(start), np.uint64(stop)):
-        a, b = np.int32(x[i]), np.int32(y[i])
+        a = np.int32(x[i])
+        b = np.int32(y[i])
         signal += int(a * a)
         noise += int((a - b) * (a - b))
     return signal, noise
@@ -105,47 +143,63 @@ def _ssim_rows(
     stop: int,
     x: np.ndarray,
     y: np.ndarray,
-    luma: np.ndarray,
-    recent: np.ndarray,
-    down: np.ndarray,
-    box: np.ndarray,
+    luma_weights: np.ndarray,
+    recent_rows: np.ndarray,
+    column_sums: np.ndarray,
+    window_sums: np.ndarray,
 ) -> float:
     """Add up SSIM over the windows whose top row is in a range.
 
-    `recent` is a ring of the last rows of luma. `down` holds the sums of a, b, a² + b² and ab
-    down each column of those rows, and `box` the same sums over each window.
+    With a and b the luma of x and y, `recent_rows` is a ring of the last rows of a and b.
+    `column_sums` holds the sums of a, b, a² + b² and ab down each column of those rows, and
+    `window_sums` the same sums over each window. All three start at zero.
     """
-    tall, width, columns, channels = len(recent), down.shape[1], box.shape[1], len(luma)
-    count = tall * (width - columns + 1)
-    share, unbiased = 1 / count, count / (count - 1 if count > 1 else 1)
-    c1, c2, result = (0.01 * 255) ** 2, (0.03 * 255) ** 2, 0.0
-    for row in range(start, stop + tall - 1):
-        slot = np.uint64(row % tall)
+    channels = len(luma_weights)
+    width = column_sums.shape[1]
+    windows = window_sums.shape[1]
+    window_height = len(recent_rows)
+    window_width = width - windows + 1
+    count = window_height * window_width
+    share = 1 / count
+    unbiased = count / (count - 1 if count > 1 else 1)
+
+    result = 0.0
+    for row in range(start, stop + window_height - 1):
+        # The new row takes the place of the oldest, in the ring and in the sums.
+        slot = np.uint64(row % window_height)
         for j in range(width):
-            a = b = 0.0
+            a = 0.0
+            b = 0.0
             for c in range(channels):
                 at = np.uint64((row * width + j) * channels + c)
-                a += luma[c] * x[at]
-                b += luma[c] * y[at]
-            old_a, old_b = recent[slot, 0, j], recent[slot, 1, j]
-            recent[slot, 0, j], recent[slot, 1, j] = a, b
-            down[0, j] += a - old_a
-            down[1, j] += b - old_b
-            down[2, j] += a * a + b * b - old_a * old_a - old_b * old_b
-            down[3, j] += a * b - old_a * old_b
-        if row < start + tall - 1:
+                a += luma_weights[c] * x[at]
+                b += luma_weights[c] * y[at]
+            old_a = recent_rows[slot, 0, j]
+            old_b = recent_rows[slot, 1, j]
+            recent_rows[slot, 0, j] = a
+            recent_rows[slot, 1, j] = b
+            column_sums[0, j] += a - old_a
+            column_sums[1, j] += b - old_b
+            column_sums[2, j] += a * a + b * b - old_a * old_a - old_b * old_b
+            column_sums[3, j] += a * b - old_a * old_b
+        if row < start + window_height - 1:  # The ring is not yet full.
             continue
-        for moment in range(4):
-            for j in range(columns):
-                box[moment, j] = down[moment, j]
-            for shift in range(1, width - columns + 1):
-                for j in range(columns):
-                    box[moment, j] += down[moment, np.uint64(j + shift)]
-        for j in range(columns):
-            a, b = box[0, j] * share, box[1, j] * share
-            variances = unbiased * (box[2, j] * share - a * a - b * b)
-            covariance = unbiased * (box[3, j] * share - a * b)
-            result += (
-                (2 * a * b + c1) * (2 * covariance + c2) / ((a * a + b * b + c1) * (variances + c2))
-            )
+
+        # Add up the columns of each window.
+        for moment in range(_MOMENTS):
+            for j in range(windows):
+                window_sums[moment, j] = column_sums[moment, j]
+            for shift in range(1, window_width):
+                for j in range(windows):
+                    window_sums[moment, j] += column_sums[moment, np.uint64(j + shift)]
+
+        # SSIM = (2 μa μb + C1)(2 σab + C2) / ((μa² + μb² + C1)(σa² + σb² + C2)).
+        for j in range(windows):
+            mean_a = window_sums[0, j] * share
+            mean_b = window_sums[1, j] * share
+            variances = unbiased * (window_sums[2, j] * share - mean_a * mean_a - mean_b * mean_b)
+            covariance = unbiased * (window_sums[3, j] * share - mean_a * mean_b)
+            numerator = (2 * mean_a * mean_b + _C1) * (2 * covariance + _C2)
+            denominator = (mean_a * mean_a + mean_b * mean_b + _C1) * (variances + _C2)
+            result += numerator / denominator
     return result
