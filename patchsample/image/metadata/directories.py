@@ -2,6 +2,9 @@
 
 Pillow and tifffile give the values, but not where they lie. A maker note holds offsets into its
 block, so it only survives if the block is changed in place.
+
+A directory is a count, a table of entries, and the offset of the next directory. An entry is a
+tag, a type, a count and a field. The field holds the value if that fits, and otherwise its offset.
 """
 
 import struct
@@ -9,17 +12,54 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED = 1, 2, 3, 4, 5, 7
+BYTE = 1
+ASCII = 2
+SHORT = 3
+LONG = 4
+RATIONAL = 5
+UNDEFINED = 7
+LONG8 = 16
+
+# These sizes are those of classic TIFF, which is what EXIF uses.
+HEADER_SIZE = 8
 ENTRY_SIZE = 12
-EMPTY = b"II*\0\x08\0\0\0" + bytes(6)
-_LAYOUTS = dict(enumerate(["B", "B", "H", "I", "II", "b", "B", "h", "i", "ii", "f", "d", "I"], 1))
-_LAYOUTS |= {16: "Q", 17: "q", 18: "Q", 129: "B"}  # Of BigTIFF, and EXIF 3's UTF-8.
-_LARGEST = 2**32 - 1
+OFFSET_SIZE = 4
+TAG_SIZE = 2
+EMPTY = b"II*\0\x08\0\0\0" + bytes(6)  # A header, and a directory with no entries.
+
+# For each type, the layout of one value as `struct` spells it.
+_LAYOUTS = {
+    BYTE: "B",
+    ASCII: "B",
+    SHORT: "H",
+    LONG: "I",
+    RATIONAL: "II",
+    6: "b",  # SBYTE
+    UNDEFINED: "B",
+    8: "h",  # SSHORT
+    9: "i",  # SLONG
+    10: "ii",  # SRATIONAL
+    11: "f",  # FLOAT
+    12: "d",  # DOUBLE
+    13: "I",  # IFD
+    LONG8: "Q",
+    17: "q",  # SLONG8
+    18: "Q",  # IFD8
+    129: "B",  # UTF-8, in EXIF 3
+}
+_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_CLASSIC_VERSION = 42
+_LARGEST_LONG = 2**32 - 1
+_LARGEST_SANE_NUMBER = 1e300
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One tag. `at` is where its value lies and `slot` where it does itself, or 0 for nowhere."""
+    """One tag's type and value.
+
+    `at` is the offset of the value, and `slot` that of the entry itself. Both are 0 for an entry
+    that lies in no block yet.
+    """
 
     kind: int
     count: int
@@ -31,49 +71,66 @@ class Entry:
 class Block:
     """The bytes of a TIFF file, or of an EXIF block without its prefix.
 
-    `root` is its first directory. If that cannot be found, a ValueError is raised.
+    `root` is its first directory, which lies at `start`. If that cannot be found, a ValueError is
+    raised.
     """
 
     def __init__(self, data: bytes) -> None:
-        if data[:4] not in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+") or len(data) < 10:
+        if data[:4] not in _SIGNATURES or len(data) < HEADER_SIZE + 2:
             raise ValueError("no TIFF header")
-        self.data, self.order = data, "<" if data[:2] == b"II" else ">"
+        self.data = data
+        self.order = "<" if data[:2] == b"II" else ">"
+
+        # BigTIFF widens the offsets, and the count of a directory's entries, to 8 bytes.
         self.is_big = b"+" in data[:4]
-        self.start = self._number(8, 8) if self.is_big else self._number(4, 4)
-        if not 8 <= self.start <= len(data) - 2:
+        self.offset_size = 8 if self.is_big else OFFSET_SIZE
+        self.count_size = 8 if self.is_big else 2
+        self.entry_size = 4 + 2 * self.offset_size
+
+        # In both forms, the second half of the header is the offset of the first directory.
+        self.start = self._integer(at=self.offset_size, size=self.offset_size)
+        if not HEADER_SIZE <= self.start <= len(data) - 2:
             raise ValueError("no first directory")
         self.root = self.directory(self.start)
 
     def directory(self, start: int) -> dict[int, Entry]:
         """Return the entries of a directory by their tags, less any that are damaged."""
-        head, word = (8, 8) if self.is_big else (2, 4)
-        step, entries = 4 + 2 * word, {}
-        end = min(start + head + step * self._number(start, head), len(self.data) - step + 1)
-        for slot in range(start + head, end, step) if start else ():
-            kind, count = self._number(slot + 2, 2), self._number(slot + 4, word)
-            size = count * struct.calcsize("<" + _LAYOUTS.get(kind, ""))
-            at = slot + 4 + word if size <= word else self._number(slot + 4 + word, word)
-            if size and at + size <= len(self.data):
-                value = memoryview(self.data)[at : at + size]
-                entries[self._number(slot, 2)] = Entry(kind, count, value, at, slot)
+        if start == 0:
+            return {}
+        first_slot = start + self.count_size
+        end = first_slot + self.entry_size * self._integer(start, self.count_size)
+        # A table that is cut short gives the entries that are whole.
+        end = min(end, len(self.data) - self.entry_size + 1)
+
+        entries = {}
+        for slot in range(first_slot, end, self.entry_size):
+            entry = self._entry_at(slot)
+            if entry is not None:
+                entries[self._integer(slot, TAG_SIZE)] = entry
         return entries
 
     def child(self, parent: Mapping[int, Entry], tag: int) -> dict[int, Entry]:
         """Return the directory that a tag points to, which is empty if there is none."""
-        return self.directory(max(0, int(self.number(parent.get(tag)))))
+        start = int(self.number(parent.get(tag)))
+        return self.directory(max(0, start))
 
     def link(self) -> tuple[int, int]:
-        """Return where an EXIF block's root points to the next directory, and where that is."""
-        at = self.start + 2 + ENTRY_SIZE * self._number(self.start, 2)
-        return at, self._number(at, 4)
+        """Return where the root points to the next directory, and where that directory is."""
+        count = self._integer(self.start, self.count_size)
+        at = self.start + self.count_size + self.entry_size * count
+        return at, self._integer(at, self.offset_size)
 
     def numbers(self, entry: Entry | None) -> list[float]:
         """Return the value of an entry. What is not a finite number becomes 0."""
         if entry is None:
             return []
-        rows = struct.iter_unpack(self.order + _LAYOUTS[entry.kind], entry.value)
-        values = (row[0] if len(row) == 1 else row[1] and row[0] / row[1] for row in rows)
-        return [value if abs(value) < 1e300 else 0 for value in values]
+        numbers = []
+        for parts in struct.iter_unpack(self.order + _LAYOUTS[entry.kind], entry.value):
+            number = parts[0]
+            if len(parts) == 2:  # A numerator and a denominator.
+                number = parts[0] / parts[1] if parts[1] else 0
+            numbers.append(number if abs(number) < _LARGEST_SANE_NUMBER else 0)
+        return numbers
 
     def number(self, entry: Entry | None, default: float = 0) -> float:
         """Return the first number of an entry."""
@@ -81,27 +138,47 @@ class Block:
 
     def entry(self, kind: int, *numbers: float) -> Entry:
         """Return a new entry, in this block's byte order."""
-        parts = [n for x in numbers for n in _ratio(x)] if kind == RATIONAL else numbers
+        parts = list(numbers)
+        if kind == RATIONAL:
+            parts = [part for number in numbers for part in _ratio(number)]
         layout = f"{self.order}{len(parts)}{_LAYOUTS[kind][0]}"
         return Entry(kind, len(numbers), struct.pack(layout, *parts))
 
     def pack(self, entries: Mapping[int, Entry], start: int, following: int = 0) -> bytes:
-        """Return a directory that is to lie at `start`, and the values that lie nowhere yet."""
-        table, values = struct.pack(self.order + "H", len(entries)), b""
+        """Return a classic directory that is to lie at `start`, and point to `following`.
+
+        The values that lie nowhere yet are put after its table.
+        """
+        table = struct.pack(self.order + "H", len(entries))
+        values_start = start + len(table) + ENTRY_SIZE * len(entries) + OFFSET_SIZE
+        values = b""
         for tag, entry in sorted(entries.items()):
-            field = bytes(entry.value)
-            if len(field) > 4:
-                at = entry.at or start + 6 + ENTRY_SIZE * len(entries) + len(values)
-                values += b"" if entry.at else even(field)
-                field = struct.pack(self.order + "I", at)
+            if len(entry.value) <= OFFSET_SIZE:
+                field = bytes(entry.value)
+            elif entry.at:
+                field = struct.pack(self.order + "I", entry.at)
+            else:
+                field = struct.pack(self.order + "I", values_start + len(values))
+                values += even(bytes(entry.value))
             table += struct.pack(self.order + "HHI4s", tag, entry.kind, entry.count, field)
         return table + struct.pack(self.order + "I", following) + values
 
     def header(self, start: int) -> bytes:
-        """Return the first 8 bytes of a block whose root lies at `start`."""
-        return self.data[:2] + struct.pack(self.order + "HI", 42, start)
+        """Return the header of a classic block whose root lies at `start`."""
+        return self.data[:2] + struct.pack(self.order + "HI", _CLASSIC_VERSION, start)
 
-    def _number(self, at: int, size: int) -> int:
+    def _entry_at(self, slot: int) -> Entry | None:
+        """Return an entry, or None if it is empty, of an unknown type, or beyond the block."""
+        kind = self._integer(slot + TAG_SIZE, 2)
+        count = self._integer(slot + 4, self.offset_size)
+        size = count * struct.calcsize("<" + _LAYOUTS.get(kind, ""))
+        field = slot + 4 + self.offset_size
+        at = field if size <= self.offset_size else self._integer(field, self.offset_size)
+        if size == 0 or at + size > len(self.data):
+            return None
+        return Entry(kind, count, memoryview(self.data)[at : at + size], at, slot)
+
+    def _integer(self, at: int, size: int) -> int:
         return int.from_bytes(self.data[at : at + size], "little" if self.order == "<" else "big")
 
 
@@ -111,4 +188,6 @@ def even(data: bytes) -> bytes:
 
 
 def _ratio(value: float) -> tuple[int, int]:
-    return Fraction(value).limit_denominator(int(_LARGEST / max(1, value))).as_integer_ratio()
+    """Return the nearest fraction whose numerator and denominator both fit in 32 bits."""
+    largest_denominator = int(_LARGEST_LONG / max(1, value))
+    return Fraction(value).limit_denominator(largest_denominator).as_integer_ratio()
