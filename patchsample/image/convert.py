@@ -1,10 +1,13 @@
-"""Turn arrays and rasters into 8-bit pictures, noting what that loses."""
+"""Change the form of a picture's values: part them from their alpha, or scale them to 8 bits."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from patchsample.image.picture import Picture, opaque
+from patchsample.image.picture import GREY, RGB, Picture, opaque
+
+_WHITE_8BIT = 255
+_WHITE_16BIT = 65535
 
 
 def depth_warning(bits: int) -> str:
@@ -13,69 +16,101 @@ def depth_warning(bits: int) -> str:
 
 
 def split_alpha(array: np.ndarray) -> Picture:
-    """Return the picture of grey or colour channels, of which a second or fourth is alpha."""
+    """Return the picture in an array of grey or RGB, where one further channel is alpha."""
     array = np.atleast_3d(array)
-    return Picture(array[..., :-1], array[..., -1]) if array.shape[2] in (2, 4) else Picture(array)
+    if array.shape[2] in (GREY + 1, RGB + 1):
+        return Picture(array[..., :-1], alpha=array[..., -1])
+    return Picture(array)
 
 
-def keyed_alpha(values: np.ndarray, key: int | tuple[int, ...]) -> np.ndarray:
+def keyed_alpha(values: np.ndarray, key: int | np.ndarray) -> np.ndarray:
     """Return the alpha that makes one colour transparent."""
-    return (values != key).any(axis=2) * values.dtype.type(opaque(values.dtype))
+    is_opaque = (values != key).any(axis=2)
+    return is_opaque * values.dtype.type(opaque(values.dtype))
 
 
 def unpremultiply(picture: Picture) -> Picture:
     """Return a picture whose values were stored multiplied by its alpha, with that undone."""
     assert picture.alpha is not None
-    stored, alpha = picture.values, picture.alpha[..., None]
-    full = opaque(stored.dtype) if alpha.max() > (picture.white or 0) else picture.white or 1
+    stored = picture.values
+    alpha = picture.alpha[..., None]
+    full = _alpha_white(picture) or opaque(stored.dtype)
+
     values = stored.astype(np.result_type(stored.dtype, np.float32))
     np.divide(values, alpha / values.dtype.type(full), out=values, where=alpha > 0)
     # Light with hardly any alpha, as in a glow, must not set the range of the whole picture.
-    np.minimum(values, stored.max(initial=full, where=np.isfinite(stored)), out=values)
+    brightest = stored.max(initial=full, where=np.isfinite(stored))
+    np.minimum(values, brightest, out=values)
     if stored.dtype.kind != "f":
         np.rint(values, out=values)
     return replace(picture, values=values.astype(stored.dtype, copy=False))
 
 
+def _alpha_white(picture: Picture) -> int | None:
+    """Return the picture's stated white if its alpha runs to that too, as 12 bits in 16 do."""
+    if picture.white and picture.alpha is not None and picture.alpha.max() <= picture.white:
+        return picture.white
+    return None
+
+
 def to_8bit(picture: Picture) -> Picture:
-    """Return a picture in 8 bits, as grey or colour.
+    """Return a picture in 8 bits, as grey or RGB, with warnings of what that loses.
 
     uint16 runs from 0 to the picture's white, by default 65535. Floats run from 0 to 1 and other
     integers from 0 to 255; where the values go beyond that, the range is widened to hold them.
     """
-    colours = 1 if picture.channels < 3 else 3
-    pixels, notes = _to_bytes(picture.values[..., :colours], picture.white)
-    if picture.channels > colours:
-        used = "was used, as grey" if colours == 1 else "three were used, as red, green and blue"
-        notes += (f"of the {picture.channels} bands, only the first {used}",)
-    alpha = picture.alpha
-    if alpha is not None:
-        shares_white = picture.white and alpha.max() <= picture.white
-        alpha = np.ascontiguousarray(_to_bytes(alpha, picture.white if shares_white else None)[0])
-    pixels = np.ascontiguousarray(255 - pixels if picture.inverted else pixels)
-    return Picture(pixels, alpha, picture.metadata, (*notes, *picture.warnings))
+    levels, warnings = _to_levels(picture.values[..., : picture.colours], picture.white)
+    if picture.inverted:
+        levels = _WHITE_8BIT - levels
+    if picture.channels > picture.colours:
+        if picture.colours == GREY:
+            used = "the first was used, as grey"
+        else:
+            used = "the first three were used, as red, green and blue"
+        warnings.append(f"of the {picture.channels} bands, only {used}")
+
+    alpha = None
+    if picture.alpha is not None:
+        alpha, _ = _to_levels(picture.alpha, _alpha_white(picture))
+        alpha = np.ascontiguousarray(alpha)
+    converted = Picture(np.ascontiguousarray(levels), alpha, picture.metadata)
+    return converted.with_warnings(*warnings, *picture.warnings)
 
 
-def _to_bytes(values: np.ndarray, white: int | None) -> tuple[np.ndarray, tuple[str, ...]]:
+def _to_levels(values: np.ndarray, white: int | None) -> tuple[np.ndarray, list[str]]:
+    """Return values as uint8, and any warning."""
     if values.dtype == np.uint8:
-        return values, ()
+        return values, []
     if values.dtype == bool:
-        return np.where(values, np.uint8(255), np.uint8(0)), ()
-    if white is None and (values.dtype.kind, values.itemsize) == ("u", 2):
-        white = 65535
-    if white and values.itemsize == 2:
-        table = np.rint(np.arange(65536).clip(max=white) * (255 / white)).astype(np.uint8)
-        return table[values], (depth_warning(white.bit_length()),)
+        return np.where(values, np.uint8(_WHITE_8BIT), np.uint8(0)), []
 
+    if white is None and values.dtype.name == "uint16":
+        white = _WHITE_16BIT
+    if white and values.itemsize == 2:
+        # A table of all 65,536 values is quicker than arithmetic, and needs no array of floats.
+        table = np.arange(_WHITE_16BIT + 1).clip(max=white) * (_WHITE_8BIT / white)
+        return np.rint(table).astype(np.uint8)[values], [depth_warning(white.bit_length())]
+    return _scale_range(values, white or _usual_white(values.dtype))
+
+
+def _usual_white(dtype: np.dtype) -> int:
+    """Return the white of a picture of floats, or of integers other than uint8 and uint16."""
+    if dtype.kind == "f":
+        return 1
+    return min(_WHITE_8BIT, np.iinfo(dtype).max)
+
+
+def _scale_range(values: np.ndarray, white: int) -> tuple[np.ndarray, list[str]]:
+    """Map the range from 0 to `white`, widened to hold all finite values, onto 8 bits."""
     finite = np.isfinite(values)
-    usual = 1 if values.dtype.kind == "f" else min(255, np.iinfo(values.dtype).max)
-    usual = white or usual
     low = float(values.min(initial=0, where=finite))
-    high = float(values.max(initial=usual, where=finite))
-    if (low, high, usual) == (0, 255, 255):
-        return values.astype(np.uint8), ()
-    notes = [f"the values from {low:g} to {high:g} were scaled to a bit depth of 8"]
+    high = float(values.max(initial=white, where=finite))
+    if low == 0 and high == white == _WHITE_8BIT:  # These are 8-bit levels in a wider type.
+        return values.astype(np.uint8), []
+
+    warnings = [f"the values from {low:g} to {high:g} were scaled to a bit depth of 8"]
     if not finite.all():
-        notes.append("samples that are NaN or infinite became black or white")
-    scaled = np.nan_to_num(values.astype(float), copy=False, nan=low, posinf=high, neginf=low)
-    return np.rint((scaled - low) * (255 / (high - low))).astype(np.uint8), tuple(notes)
+        warnings.append("samples that are NaN or infinite became black or white")
+    bounded = np.nan_to_num(values.astype(float), copy=False, nan=low, posinf=high, neginf=low)
+    levels = np.rint((bounded - low) * (_WHITE_8BIT / (high - low)))
+    return levels.astype(np.uint8), warnings

@@ -13,36 +13,23 @@ from patchsample.files.storage import read_file
 _NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PPM"
 SUFFIXES = frozenset(
     [
-        ".jpg",
-        ".jpeg",
-        ".jpe",
-        ".jfif",
-        ".mpo",
-        ".png",
-        ".tif",
-        ".tiff",
-        ".webp",
-        ".avif",
-        ".heic",
-        ".heif",
-        ".hif",
-        ".bmp",
-        ".gif",
-        ".ppm",
-        ".pgm",
-        ".pbm",
-        ".pnm",
-        ".pfm",
+        *(".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"),
+        *(".png", ".tif", ".tiff", ".webp", ".bmp", ".gif"),
+        *(".avif", ".heic", ".heif", ".hif"),
+        *(".ppm", ".pgm", ".pbm", ".pnm", ".pfm"),
     ]
 )
 
+# How a file of each format starts. The first pattern that matches counts.
 _SIGNATURES = {
     "JPEG": rb"\xff\xd8\xff",
     "PNG": rb"\x89PNG\r\n\x1a\n",
     "TIFF": rb"II[*+]\0|MM\0[*+]",
     "WEBP": rb"RIFF....WEBP",
+    # AVIF and HEIC share a container, and a general brand may come before the telling one.
     "AVIF": rb"....ftyp(?:avi[fs]|m[is]f1(?:....){1,10}?avi[fs])",
     "HEIF": rb"....ftyp(?:he[iv][cxms]|m[is]f1)",
+    # Text can start with "BM" or "P1" too, so these look on: at the length of a header, or a size.
     "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
     "GIF": rb"GIF8[79]a",
     "PPM": rb"P[1-6f]\s+(?:#|\d+\s+(?:#|\d))",
@@ -58,10 +45,13 @@ def identify(head: bytes) -> str | None:
 
 
 def format_of(head: bytes) -> str:
-    """Like `identify`, but raise an error for anything else."""
-    if kind := identify(head):
-        return kind
-    raise InputError(f"not a picture in {_NAMES} format" if head else "the file is empty")
+    """Return the format of a file that starts with `head`, or raise an error if we read none."""
+    if not head:
+        raise InputError("the file is empty")
+    kind = identify(head)
+    if kind is None:
+        raise InputError(f"not a picture in {_NAMES} format")
+    return kind
 
 
 def read_picture_file(path: Path) -> bytes:
@@ -81,16 +71,17 @@ class Source:
 
     @classmethod
     def of_file(cls, path: Path, data: bytes) -> "Source":
+        """Return the source of the picture whose file holds these bytes."""
         return cls(
-            printable(path.name),
-            len(data),
-            hashlib.sha256(data).hexdigest(),
-            path,
-            path_digest(path),
+            name=printable(path.name),
+            size=len(data),
+            sha256=hashlib.sha256(data).hexdigest(),
+            path=path,
+            path_sha256=path_digest(path),
         )
 
     def as_dict(self) -> dict[str, Any]:
-        """Return it as in `report.json`, where the hash of the path stands for the path."""
+        """Return the source as `report.json` gives it, with a hash in place of its path."""
         return {
             "name": self.name,
             "bytes": self.size,

@@ -9,20 +9,34 @@ from PIL import Image
 from patchsample.errors import InputError
 from patchsample.image.metadata import Metadata
 
-_PILLOW_GREYS = {"uint16": "u2", "int8": "i4", "int16": "i4", "int32": "i4"}
-_PILLOW_GREYS |= {"float16": "f4", "float32": "f4", "bool": "?"}
+GREY = 1
+RGB = 3
+
+# The type in which Pillow holds a single band of each type other than uint8.
+_PILLOW_TYPES = {
+    "bool": "bool",
+    "uint16": "uint16",
+    "int8": "int32",
+    "int16": "int32",
+    "int32": "int32",
+    "float16": "float32",
+    "float32": "float32",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """Upright samples in the type and range of their file. The arrays may be read-only views.
+    """Upright values of any type, and what a viewer needs to show them.
+
+    The arrays may be read-only views. `convert.to_8bit` gives the 8-bit grey or RGB that
+    `compress` works on.
 
     Attributes
     ----------
     values : array of shape (height, width, channels)
     alpha : array of shape (height, width), or None. The values are not multiplied by it.
     metadata : the profile, the resolution and the rest
-    warnings : what was lost in reading it
+    warnings : what was lost in reading the picture
     white : the value of white where the file states one, such as 4095 in 16 bits
     inverted : whether the file shows 0 as white
     flat : whether, as an array, a single channel has no axis of its own
@@ -49,15 +63,21 @@ class Picture:
         return self.values.shape[2]
 
     @property
+    def colours(self) -> int:
+        """How many of the channels a viewer shows: one as grey, or three as RGB."""
+        return GREY if self.channels < RGB else RGB
+
+    @property
     def kind(self) -> str:
-        """Its type and bands, in words."""
-        bands = f"{self.channels} band{'s' * (self.channels != 1)}"
-        return f"{bands} of {self.values.dtype}" + " with alpha" * (self.alpha is not None)
+        """The picture's bands and their type, in words."""
+        bands = "1 band" if self.channels == 1 else f"{self.channels} bands"
+        words = f"{bands} of {self.values.dtype}"
+        return words if self.alpha is None else f"{words} with alpha"
 
     @property
     def mode(self) -> str:
         """Pillow's name for an 8-bit picture of this kind."""
-        colours = "L" if self.channels == 1 else "RGB"
+        colours = "L" if self.channels == GREY else "RGB"
         return colours if self.alpha is None else colours + "A"
 
     def with_warnings(self, *warnings: str) -> "Picture":
@@ -80,11 +100,14 @@ class Picture:
         """Return the values, with any alpha as a last channel of their type."""
         if self.alpha is None:
             return self.values
-        alpha, dtype = self.alpha, self.values.dtype
+        alpha = self.alpha
+        dtype = self.values.dtype
         if alpha.dtype != dtype:
+            # What was opaque in the alpha's own type must be opaque in that of the values.
             alpha = alpha * (opaque(dtype) / opaque(alpha.dtype))
-            alpha = (alpha if dtype.kind == "f" else np.rint(alpha)).astype(dtype)
-        return np.dstack([self.values, alpha])
+            if dtype.kind != "f":
+                alpha = np.rint(alpha)
+        return np.dstack([self.values, alpha.astype(dtype, copy=False)])
 
     def to_pil(self) -> Image.Image:
         """Return a Pillow image of the same values, with the metadata in its `info`.
@@ -92,12 +115,13 @@ class Picture:
         Pillow holds 8-bit grey and colour, with or without alpha, and one band of uint16, int32
         or float32, to which narrower types are widened. Anything else is an error.
         """
-        planes = self.interleaved()
-        if planes.shape[2] == 1 and planes.dtype.name in _PILLOW_GREYS:
-            planes = planes.astype(_PILLOW_GREYS[planes.dtype.name], copy=False)
-        elif planes.dtype != np.uint8 or self.channels not in (1, 3):
+        samples = self.interleaved()
+        is_one_band = samples.shape[2] == 1
+        if is_one_band and samples.dtype.name in _PILLOW_TYPES:
+            samples = samples.astype(_PILLOW_TYPES[samples.dtype.name], copy=False)
+        elif samples.dtype != np.uint8 or self.channels not in (GREY, RGB):
             raise InputError(f"a Pillow image cannot hold {self.kind}: use an array")
-        image = Image.fromarray(planes[..., 0] if planes.shape[2] == 1 else planes)
+        image = Image.fromarray(samples[..., 0] if is_one_band else samples)
         image.info.update(self.metadata.to_info())
         return image
 

@@ -1,4 +1,4 @@
-"""Take the samples and the metadata out of a Pillow image."""
+"""Take the values and the metadata out of a Pillow image."""
 
 from dataclasses import replace
 
@@ -9,80 +9,107 @@ from PIL.ExifTags import Base as Tag
 
 from patchsample.image.convert import keyed_alpha, split_alpha
 from patchsample.image.metadata import Metadata, exif, profiles, spaces
-from patchsample.image.metadata.upright import settle
+from patchsample.image.metadata.upright import make_upright
 from patchsample.image.picture import Picture
+
+_GREY_MODES = {"1", "L", "LA", "La"}
+_PALETTE_MODES = {"P", "PA"}
+_CONVERTED_MODES = {"CMYK", "LAB"}
+_MADE_UP_DPI = (72, 72)  # Pillow gives this for a JPEG whose EXIF states no resolution.
 
 
 def from_pil(image: Image.Image) -> Picture:
     """Return what a viewer shows for `image`, which is left as it is."""
     image.load()
-    metadata, notes, orientation = Metadata.from_info(image.info), [], None
-    if (
-        image.format in ("JPEG", "MPO")
-        and metadata.dpi == (72, 72)
-        and not image.info.get("jfif_unit")
-    ):
-        metadata = replace(metadata, dpi=None)  # Pillow makes up 72 where EXIF states none.
+    metadata = Metadata.from_info(image.info)
+    is_jpeg = image.format in ("JPEG", "MPO")
+    if is_jpeg and metadata.dpi == _MADE_UP_DPI and not image.info.get("jfif_unit"):
+        metadata = replace(metadata, dpi=None)
+
+    # The tags of a TIFF file are not in `info`, so ask Pillow for them.
+    warnings = []
+    orientation = None
     try:
-        orientation = int(image.getexif().get(Tag.Orientation, 1))
-        metadata = replace(metadata, exif=metadata.exif or _descriptive_exif(image.getexif()))
+        tags = image.getexif()
+        orientation = int(tags.get(Tag.Orientation, exif.UPRIGHT))
+        metadata = replace(metadata, exif=metadata.exif or _descriptive_exif(tags))
     except Exception:  # Pillow raises errors of many kinds for damaged tags.
-        metadata, notes = replace(metadata, exif=b""), [exif.DAMAGED]
-    picture = samples(image, metadata).with_warnings(*notes)
-    if named := image.info.get("nclx_profile"):  # From pillow-heif's plugin.
-        picture = in_space(picture, named["color_primaries"], named["transfer_characteristics"])
-    return settle(picture, orientation, named="srgb" in image.info or is_converted(image))
+        metadata = replace(metadata, exif=b"")
+        warnings.append(exif.DAMAGED)
+
+    picture = grey_or_rgb(image, metadata).with_warnings(*warnings)
+    space = image.info.get("nclx_profile")  # From pillow-heif's plugin.
+    if space:
+        picture = in_space(picture, space["color_primaries"], space["transfer_characteristics"])
+    is_srgb = "srgb" in image.info or is_converted(image)
+    return make_upright(picture, orientation, is_space_named=is_srgb)
 
 
-def samples(image: Image.Image, metadata: Metadata) -> Picture:
-    """Return an image's samples as grey or RGB, not yet upright."""
-    profile, notes = metadata.icc_profile, []
+def grey_or_rgb(image: Image.Image, metadata: Metadata) -> Picture:
+    """Return an image's values as grey or RGB, not yet upright."""
     if image.mode.startswith("I") or image.mode == "F":
-        values = np.atleast_3d(np.asarray(image))
-        values, key = values.astype(values.dtype.name, copy=False), image.info.get("transparency")
-        return Picture(values, keyed_alpha(values, key) if isinstance(key, int) else None, metadata)
+        return _deep_grey(image, metadata)
+
+    # The profile of CMYK or Lab is spent in the conversion, and is untrue of the result.
+    warnings = []
+    profile = metadata.icc_profile
     if is_converted(image):
         metadata = replace(metadata, icc_profile=b"")
     if image.mode == "CMYK":
-        rgb = profiles.to_srgb(image, profile) if profiles.describes(profile, 4) else None
-        how = "through its colour profile" if rgb else "by a plain formula, for want of a profile"
-        notes.append(f"CMYK was converted to sRGB {how}")
-        image = rgb or image
+        rgb = profiles.to_srgb(image, profile) if profiles.describes(profile, channels=4) else None
+        if rgb is None:
+            warnings.append("CMYK was converted to sRGB by a plain formula, for want of a profile")
+        else:
+            warnings.append("CMYK was converted to sRGB through its colour profile")
+            image = rgb
 
-    base = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
-    mode = base + "A" * image.has_transparency_data
-    picture = split_alpha(np.asarray(image if image.mode == mode else image.convert(mode)))
-    picture = replace(picture, metadata=metadata).with_warnings(*notes)
-    return grey_if_colourless(picture) if image.mode in ("P", "PA") else picture
+    mode = "L" if image.mode in _GREY_MODES else "RGB"
+    if image.has_transparency_data:
+        mode += "A"
+    converted = image if image.mode == mode else image.convert(mode)
+    picture = replace(split_alpha(np.asarray(converted)), metadata=metadata)
+    if image.mode in _PALETTE_MODES:
+        picture = grey_if_colourless(picture)
+    return picture.with_warnings(*warnings)
+
+
+def _deep_grey(image: Image.Image, metadata: Metadata) -> Picture:
+    """Return the one band of an image of 16 or 32 bits, in this machine's byte order."""
+    values = np.atleast_3d(np.asarray(image))
+    values = values.astype(values.dtype.name, copy=False)
+    key = image.info.get("transparency")
+    alpha = keyed_alpha(values, key) if isinstance(key, int) else None
+    return Picture(values, alpha, metadata)
 
 
 def is_converted(image: Image.Image) -> bool:
-    """Say whether `samples` converts an image to sRGB."""
-    return image.mode in ("CMYK", "LAB")
+    """Say whether `grey_or_rgb` converts an image to sRGB."""
+    return image.mode in _CONVERTED_MODES
 
 
 def grey_if_colourless(picture: Picture) -> Picture:
-    """Return the picture of a palette as grey, if it has no colour and no profile."""
-    if picture.metadata.icc_profile or (picture.values != picture.values[..., :1]).any():
+    """Return the RGB that a palette gave as grey, if it has no colour and no profile."""
+    red = picture.values[..., :1]
+    if picture.metadata.icc_profile or (picture.values != red).any():
         return picture
-    return replace(picture, values=picture.values[..., :1].copy())
+    return replace(picture, values=red.copy())
 
 
 def in_space(picture: Picture, primaries: int, transfer: int, full_range: bool = True) -> Picture:
     """Return a picture with the profile for a space named as in H.273, unless it has one."""
-    profile, notes = spaces.from_code_points(
+    profile, warnings = spaces.from_code_points(
         primaries, transfer, picture.channels, picture.metadata.icc_profile, full_range
     )
-    return replace(picture, metadata=replace(picture.metadata, icc_profile=profile)).with_warnings(
-        *notes
-    )
+    return picture.with_metadata(icc_profile=profile).with_warnings(*warnings)
 
 
 def _descriptive_exif(tags: Image.Exif) -> bytes:
     """Return EXIF data for tags that came as no block, as those of a TIFF file do."""
     kept = Image.Exif()
     for tag in exif.DESCRIPTIVE & tags.keys():
-        kept[tag] = dict(tags.get_ifd(tag)) if tag in (IFD.Exif, IFD.GPSInfo) else tags[tag]
+        # A tag that points to a directory must be given the directory's content.
+        is_pointer = tag in (IFD.Exif, IFD.GPSInfo)
+        kept[tag] = dict(tags.get_ifd(tag)) if is_pointer else tags[tag]
     if IFD.Interop in kept.get(IFD.Exif, {}):
         kept[IFD.Exif][IFD.Interop] = tags.get_ifd(IFD.Interop)
     return kept.tobytes() if kept else b""

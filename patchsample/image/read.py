@@ -19,6 +19,7 @@ from patchsample.image.formats.tiff import reader as tiff
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.picture import Picture
 
+# The module that reads each format. `formats/common.py` says what such a module offers.
 _FORMATS = {
     "AVIF": avif,
     "BMP": bmp,
@@ -53,6 +54,7 @@ def decode_picture(
     data: bytes, max_megapixels: float = MAX_MEGAPIXELS, *, exact: bool = True
 ) -> Picture:
     """Return the first picture in the bytes of a file. Without `exact`, 8 bits are enough."""
+    # An array of numbers is for `fill`, and is no photo to compress.
     if exact and data.startswith(npy.SIGNATURE):
         return npy.read(data, max_megapixels)
     kind = files.format_of(data)
@@ -72,7 +74,8 @@ def pixel_count(path: Path) -> int:
     """Return the size of a picture from its header, or 0 if that cannot be read."""
     with suppress(Exception), pillow_unguarded(), warnings.catch_warnings(action="ignore"):
         kind = files.format_of(read_head(path))
-        if hasattr(_FORMATS[kind], "size"):  # The formats of which Pillow opens only some files.
+        # A format has a `size` of its own if Pillow opens only some of its files.
+        if hasattr(_FORMATS[kind], "size"):
             return math.prod(_FORMATS[kind].size(path))
         with Image.open(path, formats=[kind]) as image:
             return image.width * image.height

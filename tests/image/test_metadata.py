@@ -57,11 +57,11 @@ def packet(attributes="", elements=""):
 @pytest.mark.parametrize("output", ["JPEG", "PNG", "TIFF", "WEBP", "AVIF"])
 def test_turning_patches_exif_in_place(source, output, order):
     picture = decode_8bit(saved(PIXELS, source, exif=camera_exif(order, 6), dpi=(300, 100)))
-    data, lost = encode_picture(picture, output)
+    data, warnings = encode_picture(picture, output)
     image = Image.open(io.BytesIO(data))
     assert psnr(image, np.rot90(PIXELS, -1)) > 31
     tags = image.getexif()
-    assert (tags.get(274, 1), tags[256], tags[257], lost) == (1, 40, 56, [])
+    assert (tags.get(274, 1), tags[256], tags[257], warnings) == (1, 40, 56, [])
     assert tags.get_ifd(0x8769) == {0x927C: NOTE, 0xA002: 40, 0xA003: 56}
     assert THUMBNAIL not in data
     again = decode_8bit(data)

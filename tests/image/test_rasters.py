@@ -66,10 +66,10 @@ def test_16_bit_png_comes_and_goes_exactly(bands, interlace, read, capfd):
     )
     same(picture.values, values[..., : bands - has_alpha])
     same(picture.interleaved(), values)
-    data, lost = encode_as(picture, ".png")
+    data, warnings = encode_as(picture, ".png")
     rows = png.Reader(bytes=data).read()[2]
     same(np.array(list(rows)).reshape(values.shape), values)
-    assert (picture.warnings, lost, capfd.readouterr().err) == ((), [], "")
+    assert (picture.warnings, warnings, capfd.readouterr().err) == ((), [], "")
 
 
 @pytest.mark.parametrize("bands", [1, 3])
@@ -117,9 +117,9 @@ def test_npy_keeps_its_shape(shape, dtype, read):
     values = np.asfortranarray(np.random.default_rng(0).normal(0, 9, shape).astype(dtype))
     picture = read(as_npy(values))
     assert (picture.values.ndim, picture.alpha) == (3, None)
-    data, lost = encode_as(picture, ".npy")
+    data, warnings = encode_as(picture, ".npy")
     same(np.load(io.BytesIO(data)), values.astype(values.dtype.name))
-    assert lost == []
+    assert warnings == []
 
 
 @pytest.mark.parametrize(
@@ -191,10 +191,10 @@ def test_a_format_that_cannot_hold_it_is_an_error(dtype, bands, suffix, advice):
 
 
 def test_8_bits_go_to_any_format():
-    data, lost = encode_as(Picture(PIXELS, metadata=Metadata(P3)), ".jpg")
+    data, warnings = encode_as(Picture(PIXELS, metadata=Metadata(P3)), ".jpg")
     image = Image.open(io.BytesIO(data))
     assert psnr(image, PIXELS) > 38
-    assert (image.format, image.info["icc_profile"], lost) == ("JPEG", P3, [])
+    assert (image.format, image.info["icc_profile"], warnings) == ("JPEG", P3, [])
 
 
 @pytest.mark.parametrize(

@@ -202,7 +202,7 @@ def test_the_size_limit_is_ours_and_read_from_the_header(monkeypatch):
     data = bytearray(encoded(PIXELS))
     data[16:24] = struct.pack(">II", 20_000, 20_000)
     data[29:33] = struct.pack(">I", zlib.crc32(data[12:29]))
-    with pytest.raises(ps.InputError, match=r"400\.0 megapixels.*--max-megapixels"):
+    with pytest.raises(ps.InputError, match=r"400\.0 megapixels.*`max_megapixels`"):
         decode_8bit(bytes(data))
     files = [encoded(PIXELS, kind) for kind in ("PNG", "TIFF", "GIF")]
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)

@@ -34,10 +34,10 @@ def as_shown(data):
 def test_every_format_looks_the_same(kind, channels, alpha):
     profile = P3 if channels == 3 else profiles.matrix_profile(profiles.PRIMARIES[1], 1.6, 1)
     picture = Picture(PIXELS[..., :channels], alpha).with_metadata(icc_profile=profile)
-    data, lost = encode_picture(picture, kind)
+    data, warnings = encode_picture(picture, kind)
     assert psnr(as_shown(data), as_shown(encode_picture(picture)[0])) > 38
     dropped = alpha is not None and kind in ("JPEG", "BMP", "PPM")
-    assert any("transparency" in warning for warning in lost) == dropped
+    assert any("transparency" in warning for warning in warnings) == dropped
 
 
 @pytest.mark.parametrize("kind", ["TIFF", "BMP"])
@@ -70,17 +70,17 @@ def test_metadata_is_kept_or_named_in_a_warning(field, kind):
     exif = Image.Exif()
     exif[271] = "Maker"
     given = {"dpi": (300, 150), "exif": exif.tobytes(), "xmp": b"<x/>", "iptc": b"\x1c\2\5\0\2ab"}
-    data, lost = encode_picture(
+    data, warnings = encode_picture(
         Picture(PIXELS[..., :1]).with_metadata(**{field: given[field]}), kind
     )
     kept = getattr(decode_8bit(data).metadata, field)
     held = {"iptc": "PNG JPEG TIFF", "dpi": "PNG JPEG TIFF WEBP AVIF BMP"}
     if kind not in held.get(field, "PNG JPEG TIFF WEBP AVIF"):
-        assert lost == [
+        assert warnings == [
             f"{kind} cannot hold the {'resolution' if field == 'dpi' else field.upper() + ' data'}"
         ]
         return
-    assert lost == []
+    assert warnings == []
     assert b"Maker" in kept if field == "exif" else kept == given[field]
     if field == "dpi" and kind not in ("WEBP", "AVIF"):
         assert Image.open(io.BytesIO(data)).info["dpi"] == pytest.approx((300, 150), abs=0.02)
@@ -88,6 +88,6 @@ def test_metadata_is_kept_or_named_in_a_warning(field, kind):
 
 @pytest.mark.parametrize("field", ["exif", "xmp", "iptc"])
 def test_metadata_too_long_for_jpeg_is_a_warning(field):
-    data, lost = encode_picture(Picture(PIXELS).with_metadata(**{field: bytes(70_000)}), "JPEG")
-    assert lost == [f"JPEG cannot hold the {field.upper()} data"]
+    data, warnings = encode_picture(Picture(PIXELS).with_metadata(**{field: bytes(70_000)}), "JPEG")
+    assert warnings == [f"JPEG cannot hold the {field.upper()} data"]
     assert psnr(as_shown(data), PIXELS) > 38

@@ -1,7 +1,8 @@
 """What the readers of all formats share.
 
-Each format's module has `read(data, max_megapixels, exact)`, which returns an upright `Picture`.
+Each format's reader has `read(data, max_megapixels, exact)`, which returns an upright `Picture`.
 Without `exact` the caller wants only 8 bits, so a reader may give those where that is quicker.
+A reader raises a ValueError that says what is wrong with a damaged file.
 """
 
 import io
@@ -16,8 +17,8 @@ GAIN_MAP = "the HDR gain map was left out, so the picture will show in standard 
 NOT_SQUARE = "its pixels are not square, which is not kept: the picture will look stretched"
 
 
-def open_image(data: bytes, kind: str, max_megapixels: float) -> Any:
-    """Return Pillow's image, not yet decoded."""
+def open_checked(data: bytes, kind: str, max_megapixels: float) -> Any:
+    """Return Pillow's image, not yet decoded, unless it is too large."""
     image = Image.open(io.BytesIO(data), formats=[kind])
     check_size(image.width, image.height, max_megapixels)
     return image
@@ -25,7 +26,9 @@ def open_image(data: bytes, kind: str, max_megapixels: float) -> Any:
 
 def frame_warnings(count: int) -> list[str]:
     """Return the warning for a file with this many frames, if it needs one."""
-    return [f"only the first of {count} frames or pages was used"] if count > 1 else []
+    if count <= 1:
+        return []
+    return [f"only the first of {count} frames or pages was used"]
 
 
 def unfinished(what: str) -> str:

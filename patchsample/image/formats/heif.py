@@ -12,9 +12,11 @@ from patchsample.image.formats.common import GAIN_MAP, NOT_SQUARE, frame_warning
 from patchsample.image.limits import check_size
 from patchsample.image.metadata import Metadata
 from patchsample.image.metadata.spaces import UNSPECIFIED
-from patchsample.image.metadata.upright import settle
+from patchsample.image.metadata.upright import make_upright
 from patchsample.image.picture import Picture
 from patchsample.image.pillow import in_space
+
+_WHITE_16BIT = 65535
 
 
 def size(path: Path) -> tuple[int, int]:
@@ -31,21 +33,31 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     file = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = file[file.primary_index]
     check_size(*image.size, max_megapixels)
-    info, picture = image.info, split_alpha(np.asarray(image)[:, : image.size[0]])
-    picture = replace(picture, metadata=Metadata.from_info(info))
-    if picture.values.itemsize == 2:
-        picture = replace(picture, white=2 ** info["bit_depth"] - 1)
+
+    # The decoder's rows may be padded beyond the width.
+    samples = np.asarray(image)[:, : image.size[0]]
+    picture = replace(split_alpha(samples), metadata=Metadata.from_info(image.info))
+    if samples.itemsize == 2:
+        picture = replace(picture, white=2 ** image.info["bit_depth"] - 1)
     if image.premultiplied_alpha:
         picture = unpremultiply(picture)
 
+    # pillow-heif gives grey with alpha as RGBA, so ask the file for its count of channels.
     contents = boxes.survey(data, picture.metadata.xmp, len(file))
-    if contents.find(b"pixi")[4:5] == b"\1":  # pillow-heif gives grey with alpha as RGBA.
+    if contents.find(b"pixi")[4:5] == b"\1":
         picture = replace(picture, values=picture.values[..., :1])
-    code_points = contents.code_points()  # pillow-heif gives none beside a profile.
-    if named := info.get("nclx_profile"):
-        code_points = named["color_primaries"], named["transfer_characteristics"]
-    notes = frame_warnings(len(file) - (GAIN_MAP in contents.losses))
-    return finish(picture, contents, code_points, exact, turned=True).with_warnings(*notes)
+
+    # pillow-heif names the colour space only if the file has no profile beside it.
+    code_points = contents.code_points()
+    space = image.info.get("nclx_profile")
+    if space:
+        code_points = (space["color_primaries"], space["transfer_characteristics"])
+    picture = finish(picture, contents, code_points, exact, is_turned=True)
+
+    frames = len(file)
+    if GAIN_MAP in contents.warnings:  # It has a warning of its own.
+        frames -= 1
+    return picture.with_warnings(*frame_warnings(frames))
 
 
 def finish(
@@ -55,18 +67,30 @@ def finish(
     exact: bool,
     orientation: int | None = None,
     *,
-    turned: bool = False,
+    is_turned: bool = False,
 ) -> Picture:
     """Return the picture of a HEIC or AVIF file upright, with its colour space and warnings."""
+    is_space_named = False
     if code_points:
-        picture = in_space(picture, *code_points)
+        primaries, transfer = code_points
+        picture = in_space(picture, primaries, transfer)
+        is_space_named = primaries != UNSPECIFIED
     if exact and picture.white:
-        # These are photos: in 16 bits, 10 would look black. The stretch merges no two values.
-        table = np.rint(np.arange(65536).clip(max=picture.white) * (65535 / picture.white))
-        table = table.astype(np.uint16)
-        alpha = None if picture.alpha is None else table[picture.alpha]
-        picture = replace(picture, values=table[picture.values], alpha=alpha, white=None)
-    named = code_points is not None and code_points[0] != UNSPECIFIED
-    picture = settle(picture, orientation, turned=turned, named=named)
+        picture = _stretch_to_16_bits(picture, picture.white)
+    picture = make_upright(picture, orientation, is_turned=is_turned, is_space_named=is_space_named)
+    picture = picture.with_warnings(*contents.warnings)
+
+    # This property is a pixel's width and its height, in four bytes each.
     aspect = contents.find(b"pasp")
-    return picture.with_warnings(*contents.losses, *[NOT_SQUARE] * (aspect[:4] != aspect[4:]))
+    if aspect[:4] != aspect[4:]:
+        picture = picture.with_warnings(NOT_SQUARE)
+    return picture
+
+
+def _stretch_to_16_bits(picture: Picture, white: int) -> Picture:
+    """Return a picture of 10 or 12 bits in the full range of 16. No two values are merged."""
+    # These are photos, and in 16 bits 10 would look black.
+    table = np.arange(_WHITE_16BIT + 1).clip(max=white) * (_WHITE_16BIT / white)
+    table = np.rint(table).astype(np.uint16)
+    alpha = None if picture.alpha is None else table[picture.alpha]
+    return replace(picture, values=table[picture.values], alpha=alpha, white=None)

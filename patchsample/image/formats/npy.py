@@ -13,32 +13,62 @@ from patchsample.image.picture import Picture
 
 SIGNATURE = npy.MAGIC_PREFIX
 
+_FIRST_VERSION = (1, 0)
+# What a warning calls each field of `Metadata`.
+_METADATA_NAMES = {
+    "icc_profile": "colour profile",
+    "png_gamma": "gamma",
+    "dpi": "resolution",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+    "iptc": "IPTC data",
+}
+
 
 def read(data: bytes, max_megapixels: float) -> Picture:
     """Return the array in a file, having checked its header."""
-    with io.BytesIO(data) as file:
-        try:
-            is_first = npy.read_magic(file) == (1, 0)
-            read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-            shape, _, dtype = read_header(file)
-        except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
-            raise InputError("damaged .npy file: its header cannot be read") from error
-        if len(shape) not in (2, 3) or min(shape) < 1 or dtype.kind not in "biuf":
-            raise InputError(
-                "a picture must be an array of numbers of shape (height, width) or (height, "
-                f"width, channels), not {dtype} of shape {shape}"
-            )
-        check_bands(shape[1], shape[0], math.prod(shape[2:]), max_megapixels)
-        if file.tell() + math.prod(shape) * dtype.itemsize > len(data):
-            raise InputError("truncated .npy file: its values end too soon")
-        file.seek(0)
-        values = npy.read_array(file, allow_pickle=False)
+    file = io.BytesIO(data)
+    try:
+        if npy.read_magic(file) == _FIRST_VERSION:
+            shape, is_fortran, dtype = npy.read_array_header_1_0(file)
+        else:
+            shape, is_fortran, dtype = npy.read_array_header_2_0(file)
+    except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
+        raise InputError("damaged .npy file: its header cannot be read") from error
+
+    if len(shape) not in (2, 3) or min(shape) < 1 or dtype.kind not in "biuf":
+        raise InputError(
+            "a picture must be an array of numbers of shape (height, width) or (height, "
+            f"width, channels), not {dtype} of shape {shape}"
+        )
+    height, width, *channels = shape
+    check_bands(width, height, math.prod(channels), max_megapixels)
+    count = math.prod(shape)
+    if file.tell() + count * dtype.itemsize > len(data):
+        raise InputError("truncated .npy file: its values end too soon")
+
+    # The values stay in the file's bytes, unless their byte order is not this machine's.
+    values = np.frombuffer(data, dtype, count=count, offset=file.tell())
+    values = values.reshape(shape, order="F" if is_fortran else "C")
     values = values.astype(dtype.newbyteorder("="), copy=False)
     return Picture(np.atleast_3d(values), flat=values.ndim == 2)
 
 
-def encode(values: np.ndarray) -> bytes:
-    """Return the file for an array. `np.save` into memory would copy it twice more."""
-    values, header = np.ascontiguousarray(values), io.BytesIO()
+def encode_npy(picture: Picture) -> tuple[bytes, list[str]]:
+    """Return a .npy file of a picture's values, and a warning of all else that it had."""
+    values = picture.values
+    if picture.channels == 1 and picture.flat:
+        values = values[..., 0]
+    values = np.ascontiguousarray(values)
+
+    # `np.save` into memory would copy the values twice more.
+    header = io.BytesIO()
     npy.write_array_header_1_0(header, npy.header_data_from_array_1_0(values))
-    return b"".join([header.getvalue(), values.reshape(-1).view(np.uint8).data])
+    data = b"".join([header.getvalue(), values.reshape(-1).view(np.uint8).data])
+
+    left_out = [name for key, name in _METADATA_NAMES.items() if getattr(picture.metadata, key)]
+    if picture.alpha is not None:
+        left_out.append("transparency")
+    if not left_out:
+        return data, []
+    return data, [f".npy cannot hold the {' or the '.join(left_out)}"]

@@ -1,36 +1,49 @@
-"""PBM, PGM, PPM and PFM."""
+"""The Netpbm formats: PBM, PGM, PPM and PFM."""
 
+import math
 import re
 
 import numpy as np
 
-from patchsample.image.formats.common import open_image
+from patchsample.image.formats.common import open_checked
 from patchsample.image.metadata import Metadata
 from patchsample.image.picture import Picture
-from patchsample.image.pillow import samples
+from patchsample.image.pillow import grey_or_rgb
 
-_PLAIN = (b"P2", b"P3")
+_AS_TEXT = (b"P2", b"P3")  # The kinds whose samples are decimal numbers.
+_WHITE_8BIT = 255
+_WHITE_16BIT = 65535
 
 
 def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the picture in a Netpbm file."""
-    image = open_image(data, "PPM", max_megapixels)
+    image = open_checked(data, "PPM", max_megapixels)
+
+    # Pillow tells the file's white only in the arguments of a decoder that must scale by it.
     decoder, _, start, arguments = image.tile[0]
-    white = 65535 if image.mode == "I" else 255
     if decoder.startswith("ppm") and image.mode != "1":
         white = arguments[-1]
-    if white <= 255:
-        return samples(image, Metadata())
+    else:
+        white = _WHITE_16BIT if image.mode == "I" else _WHITE_8BIT
+    if white <= _WHITE_8BIT:
+        return grey_or_rgb(image, Metadata())
 
     # Pillow would stretch deep grey to 16 bits, and reduce deep colour to 8.
     shape = (image.height, image.width, len(image.getbands()))
-    count = shape[0] * shape[1] * shape[2]
-    if data[:2] in _PLAIN:
-        values = np.array(re.sub(rb"#.*", b"", data[start:]).split()[:count], int)
+    values = _deep_samples(data, start, math.prod(shape)).reshape(shape)
+    return Picture(values, white=max(white, int(values.max())))
+
+
+def _deep_samples(data: bytes, start: int, count: int) -> np.ndarray:
+    """Return the samples of more than 8 bits that follow the header, as uint16."""
+    if data.startswith(_AS_TEXT):
+        without_comments = re.sub(rb"#.*", b"", data[start:])
+        samples = np.array(without_comments.split()[:count], int)
     else:
-        values = np.frombuffer(data, ">u2", min(count, (len(data) - start) // 2), start)
-    if len(values) < count:
+        present = (len(data) - start) // 2
+        samples = np.frombuffer(data, ">u2", count=min(count, present), offset=start)
+    if len(samples) < count:
         raise ValueError("its pixels end too soon")
-    if values.min() < 0 or values.max() > 65535:
+    if samples.min() < 0 or samples.max() > _WHITE_16BIT:
         raise ValueError("a sample is out of range")
-    return Picture(values.astype(np.uint16).reshape(shape), white=max(white, int(values.max())))
+    return samples.astype(np.uint16)

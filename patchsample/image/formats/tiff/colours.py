@@ -1,7 +1,6 @@
-"""What the samples of a TIFF file stand for."""
+"""Turn the samples of a TIFF file into what a viewer shows."""
 
 from dataclasses import replace
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -10,82 +9,116 @@ from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
 from patchsample.image.convert import to_8bit
+from patchsample.image.formats.tiff.codes import Compression, Photometric
 from patchsample.image.metadata.directories import Block
 from patchsample.image.picture import Picture
-from patchsample.image.pillow import grey_if_colourless, samples
+from patchsample.image.pillow import grey_if_colourless, grey_or_rgb
 
-
-class Photometric(IntEnum):
-    WHITE_IS_ZERO = 0
-    BLACK_IS_ZERO = 1
-    RGB = 2
-    PALETTE = 3
-    MASK = 4
-    CMYK = 5
-    YCBCR = 6
-    CIELAB = 8
-    ICCLAB = 9
-
-
+# The kinds that are converted to sRGB, with Pillow's mode for each.
 CONVERTED = {Photometric.CMYK: "CMYK", Photometric.CIELAB: "LAB", Photometric.ICCLAB: "LAB"}
-_GIVE_RGB = (7, 33003, 33005, 34712, 34892)  # JPEG and JPEG 2000 undo YCbCr themselves.
+
+# The decoders that undo YCbCr themselves.
+_GIVE_RGB = {
+    Compression.JPEG,
+    Compression.DNG_JPEG,
+    Compression.JPEG_2000,
+    Compression.APERIO_JPEG_2000_YCBCR,
+    Compression.APERIO_JPEG_2000_RGB,
+}
+# TIFF's defaults for YCbCr: the shares of red, green and blue in luma, and each sample's range.
+_LUMA_SHARES = (0.299, 0.587, 0.114)
+_ZERO_AND_FULL = (0, 255, 128, 255, 128, 255)
+_FULL_LUMA_AND_CHROMA = (255, 127, 127)
 
 
 def interpret(picture: Picture, page: Any, tags: Block) -> Picture:
     """Return the stored samples as grey, as RGB, or as the bands that they are."""
     if page.photometric == Photometric.PALETTE:
-        colours = page.colormap.T
-        colours = colours >> 8 if colours.max() > 255 else colours  # Some writers use 8 bits.
-        values = colours.astype(np.uint8)[picture.values[..., 0]]
+        values = _palette(page)[picture.values[..., 0]]
         return grey_if_colourless(replace(picture, values=values, white=None))
     if page.photometric in CONVERTED:
         return _to_srgb(picture, page.photometric)
     if page.photometric == Photometric.YCBCR and page.compression not in _GIVE_RGB:
         picture = _from_ycbcr(picture, tags)
 
+    picture = _with_stated_white(picture, tags)
+    if not _is_white_at_zero(page, tags):
+        return picture
+    if picture.values.dtype == np.uint8:
+        return replace(picture, values=255 - picture.values)
+    return replace(picture, inverted=True)
+
+
+def _palette(page: Any) -> np.ndarray:
+    """Return the 8-bit red, green and blue of each index."""
+    colours = page.colormap.T
+    if colours.max() > 255:  # A palette should have 16 bits, but some writers use 8.
+        colours = colours >> 8
+    return colours.astype(np.uint8)
+
+
+def _with_stated_white(picture: Picture, tags: Block) -> Picture:
+    """Return a deep picture with the file's largest sample value as white, unless it is untrue."""
     values = picture.values
+    if values.dtype.kind != "u" or values.itemsize == 1:
+        return picture
     stated = int(max(tags.numbers(tags.root.get(Tag.MaxSampleValue)), default=0))
-    if values.dtype.kind == "u" and values.itemsize > 1 and 0 < stated >= values.max():
-        picture = replace(picture, white=min(stated, np.iinfo(values.dtype).max))
-    if tags.number(tags.root.get(Tag.PhotometricInterpretation), page.bitspersample != 1) == 0:
-        if values.dtype == np.uint8:
-            return replace(picture, values=255 - values)
-        return replace(picture, inverted=True)
-    return picture
+    if stated <= 0 or values.max() > stated:
+        return picture
+    return replace(picture, white=min(stated, np.iinfo(values.dtype).max))
+
+
+def _is_white_at_zero(page: Any, tags: Block) -> bool:
+    entry = tags.root.get(Tag.PhotometricInterpretation)
+    if entry is None:  # Only a fax is then taken as ink on paper.
+        return page.bitspersample == 1
+    return tags.number(entry) == Photometric.WHITE_IS_ZERO
 
 
 def _to_srgb(picture: Picture, photometric: Photometric) -> Picture:
     """Convert CMYK or Lab through 8 bits, which is what Pillow's colour engine takes."""
-    mode, values = CONVERTED[photometric], picture.values
-    if values.dtype.kind != "u" or (picture.channels < len(mode) and mode == "CMYK"):
+    mode = CONVERTED[photometric]
+    bands = len(mode)
+    values = picture.values
+    if values.dtype.kind != "u" or (mode == "CMYK" and picture.channels < bands):
         raise InputError(f"this kind of {mode} TIFF cannot be read: convert it to RGB")
-    planes = [to_8bit(replace(picture, values=values[..., :1]))]
-    for band in range(1, len(mode)):
-        if band >= picture.channels:  # Lightness alone.
-            plane = np.zeros_like(planes[0].values)
+
+    # The first band brings the alpha along, and any warning about the depth.
+    first = to_8bit(replace(picture, values=values[..., :1]))
+    planes = [first.values]
+    for band in range(1, bands):
+        if band >= picture.channels:  # Lab may have lightness alone.
+            plane = np.zeros_like(first.values)
         elif mode == "CMYK":
             plane = to_8bit(Picture(values[..., band, None], white=picture.white)).values
-        else:  # a* and b* are signed, or in ICC's form offset by 128.
+        else:
+            # Pillow takes a* and b* as signed bytes. In ICC's form they are offset by 128.
             plane = (values[..., band, None] >> (8 * values.itemsize - 8)).astype(np.uint8)
-            plane ^= 128 * (photometric == Photometric.ICCLAB)
-        planes.append(replace(planes[0], values=plane))
-    stack = np.dstack([plane.values for plane in planes])
-    image = Image.frombytes(mode, (picture.width, picture.height), stack.tobytes())
-    notes = [*planes[0].warnings]
-    if picture.channels > len(mode):
-        notes.append(f"of the {picture.channels} bands, only the first {len(mode)} were used")
-    return replace(samples(image, picture.metadata), alpha=planes[0].alpha).with_warnings(*notes)
+            if photometric == Photometric.ICCLAB:
+                plane ^= 128
+        planes.append(plane)
+
+    image = Image.frombytes(mode, (picture.width, picture.height), np.dstack(planes).tobytes())
+    converted = replace(grey_or_rgb(image, picture.metadata), alpha=first.alpha)
+    warnings = list(first.warnings)
+    if picture.channels > bands:
+        warnings.append(f"of the {picture.channels} bands, only the first {bands} were used")
+    return converted.with_warnings(*warnings)
 
 
 def _from_ycbcr(picture: Picture, tags: Block) -> Picture:
     """Convert luma and chroma at full resolution, as section 21 of TIFF 6.0 has it."""
     if picture.values.dtype != np.uint8 or picture.channels != 3:
         raise InputError("this kind of YCbCr TIFF cannot be read: convert it to RGB")
-    red, green, blue = tags.numbers(tags.root.get(Tag.YCbCrCoefficients)) or (0.299, 0.587, 0.114)
-    ends = tags.numbers(tags.root.get(Tag.ReferenceBlackWhite)) or (0, 255, 128, 255, 128, 255)
-    zero, full = np.reshape(ends, (3, 2)).T.astype(np.float32)
-    to_red, to_blue = np.array([1, 0, 2 - 2 * red]), np.array([1, 2 - 2 * blue, 0])
+    red, green, blue = tags.numbers(tags.root.get(Tag.YCbCrCoefficients)) or _LUMA_SHARES
+    ranges = tags.numbers(tags.root.get(Tag.ReferenceBlackWhite)) or _ZERO_AND_FULL
+    zero, full = np.reshape(ranges, (3, 2)).T.astype(np.float32)
+
+    # Each colour is a sum of Y, Cb and Cr. Green is what red and blue leave of the luma.
+    to_red = np.array([1, 0, 2 - 2 * red])
+    to_blue = np.array([1, 2 - 2 * blue, 0])
     to_green = (np.array([1, 0, 0]) - red * to_red - blue * to_blue) / green
-    matrix = np.array([to_red, to_green, to_blue]) * (255, 127, 127) / (full - zero)
+    matrix = np.array([to_red, to_green, to_blue]) * _FULL_LUMA_AND_CHROMA / (full - zero)
+
     rgb = (picture.values - zero) @ matrix.T.astype(np.float32)
     return replace(picture, values=np.rint(rgb).clip(0, 255).astype(np.uint8))
