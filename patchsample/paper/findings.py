@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement of the paper's, our measurement, and whether the two agree.
+    """A claim sets a statement of the paper beside our measurement.
 
     `agrees` is None for a row that is only for information.
     """
@@ -16,14 +16,22 @@ class Claim:
     agrees: bool | None
 
     def cells(self) -> list[str]:
-        """Return the row of the table."""
-        verdict = "" if self.agrees is None else "yes" if self.agrees else "no"
+        """Return the claim as a row of the comparison table."""
+        if self.agrees is None:
+            verdict = ""
+        elif self.agrees:
+            verdict = "yes"
+        else:
+            verdict = "no"
         return [self.subject, self.paper, self.ours, verdict]
 
 
 @dataclass(frozen=True)
 class Findings:
-    """An experiment's figures and numbers by file name, its claims, and a line on how it ran."""
+    """An experiment returns its findings.
+
+    `files` holds its figures and numbers by file name, and `remark` says how it was run.
+    """
 
     files: dict[str, bytes]
     claims: list[Claim]
