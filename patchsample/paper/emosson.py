@@ -1,7 +1,9 @@
 """Section 5.3: sampling a photo."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from patchsample.files.spreadsheet import csv_bytes
 from patchsample.image import metrics
@@ -9,6 +11,7 @@ from patchsample.image.patches import black_out
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture, shrink
 from patchsample.paper.findings import Claim, Findings
+from patchsample.pipeline.experiment import Reconstruction
 from patchsample.pipeline.patches import PatchExperiment
 from patchsample.pipeline.settings import Settings
 from patchsample.report.heatmap import heatmap_png
@@ -21,69 +24,145 @@ _STAND_IN_REMARK = (
     "This is a stand-in: the authors' photo of the Lac d'Emosson is not available, so the SNRs are "
     "of different pictures. It is sunset.jpg, by Aitzol Berasategi (CC BY 4.0)."
 )
-# For each run: its settings, and what the paper reports.
+_OTHER_PHOTO_REMARK = "The paper's values are for its own photo, of 4288×2848."
+
+# The paper compares the first two runs. The third is our default.
 _RUNS = {
-    "estimated": (Settings.of(paper=True), "27.76 dB at 7.6%"),
-    "uniform": (Settings.of(sampling="uniform", replacement=True), "27.10 dB at 14%"),
-    "default": (Settings(), "not in the paper"),
+    "estimated": Settings.of(paper=True),
+    "uniform": Settings.of(sampling="uniform", replacement=True),
+    "default": Settings(),
 }
+_PAPER_RESULTS = {"estimated": "27.76 dB at 7.6%", "uniform": "27.10 dB at 14%"}
+
+# Draws from p̃ repeat more often, so they keep only this share of the patches that uniform ones do.
+_PAPER_KEPT_RATIO = 0.54
+_KEPT_RATIO_TOLERANCE = 0.15
+_PREVIEW_SIDE = 600
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """One run leaves its figures, and a small copy of each of its two pictures."""
+
+    n: int
+    m: int
+    k: int | None
+    effective_rate: float
+    snr_db: float
+    converged: bool | None
+    sampled_preview: np.ndarray
+    reconstruction_preview: np.ndarray
 
 
 def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> Findings:
     """Return the heatmap, and the sampled picture and reconstruction of each run."""
+    # The runs share one graph.
     experiment = PatchExperiment(picture, Settings(seed=seed), Stages())
-    figure = new_figure(13, 6.4)
-    grid = figure.subplots(2, len(_RUNS))
-    files, rows, claims, snr, kept = {}, [], [], {}, {}
-    for column, (name, (settings, paper)) in enumerate(_RUNS.items()):
+    files = {}
+    outcomes = {}
+    for name, settings in _RUNS.items():
         rebuilt = experiment.reconstruct(replace(settings, seed=seed))
         assert rebuilt.pixels is not None
-        snr[name], kept[name] = (
-            metrics.snr(picture.values, rebuilt.pixels),
-            float(rebuilt.kept.mean()),
-        )
         sampled = black_out(picture.values, rebuilt.kept, settings.patch_size)
-        shown = (
-            ("sampled", sampled, f"{kept[name]:.1%} kept"),
-            ("reconstruction", rebuilt.pixels, f"{snr[name]:.2f} dB"),
-        )
-        for axes, (kind, pixels, title) in zip(grid[:, column], shown, strict=True):
-            files[f"{kind}_{name}.png"] = encode_picture(picture.derived(pixels))[0]
-            axes.imshow(shrink(Picture(pixels), 600).to_pil().convert("RGB"))
-            axes.set(title=f"{name}: {title}", xticks=[], yticks=[])
-        sizes = (rebuilt.kept.size, rebuilt.draws, rebuilt.bandlimit)
-        rows.append((name, *sizes, kept[name], snr[name], rebuilt.converged))
-        claims.append(
-            Claim(
-                f"{name}: SNR at effective rate",
-                paper,
-                f"{snr[name]:.2f} dB at {kept[name]:.1%}",
-                None,
-            )
-        )
-        progress((column + 1) / len(_RUNS))
+        files[f"sampled_{name}.png"] = _png(picture, sampled)
+        files[f"reconstruction_{name}.png"] = _png(picture, rebuilt.pixels)
+        if name == "default":
+            assert rebuilt.importance is not None
+            files["heatmap.png"] = heatmap_png(rebuilt.importance)
+        outcomes[name] = _outcome(picture, rebuilt, sampled)
+        progress(len(outcomes) / len(_RUNS))
 
-    lead, ratio = snr["estimated"] - snr["uniform"], kept["estimated"] / kept["uniform"]
-    claims = [
-        Claim("n, m, k", "190,816, 28,622, 9,541", ", ".join(f"{size:,}" for size in sizes), None),
-        *claims,
-        Claim(
-            "SNR of p̃ against uniform",
-            "0.66 dB ahead",
-            f"{abs(lead):.2f} dB {'ahead' if lead > 0 else 'behind'}",
-            lead > 0,
-        ),
-        Claim("patches kept by p̃ over uniform", "0.54", f"{ratio:.2f}", abs(ratio - 0.54) < 0.15),
+    files["emosson.png"] = _plot(outcomes)
+    files["emosson.csv"] = _table(outcomes)
+    remark = _STAND_IN_REMARK if is_stand_in else _OTHER_PHOTO_REMARK
+    return Findings(files, _claims(outcomes), remark)
+
+
+def _png(original: Picture, pixels: np.ndarray) -> bytes:
+    """Return a PNG file of the pixels, which shows them as the original is shown."""
+    data, _warnings = encode_picture(original.derived(pixels))
+    return data
+
+
+def _outcome(original: Picture, rebuilt: Reconstruction, sampled: np.ndarray) -> _Outcome:
+    """Return what the tables and the plot need, so that the large pictures can be freed."""
+    assert rebuilt.pixels is not None
+    return _Outcome(
+        n=rebuilt.kept.size,
+        m=rebuilt.draws,
+        k=rebuilt.bandlimit,
+        effective_rate=float(rebuilt.kept.mean()),
+        snr_db=metrics.snr(original.values, rebuilt.pixels),
+        converged=rebuilt.converged,
+        sampled_preview=_preview(sampled),
+        reconstruction_preview=_preview(rebuilt.pixels),
+    )
+
+
+def _preview(pixels: np.ndarray) -> np.ndarray:
+    small = shrink(Picture(pixels), _PREVIEW_SIDE)
+    return np.asarray(small.to_pil().convert("RGB"))
+
+
+def _table(outcomes: dict[str, _Outcome]) -> bytes:
+    """Return the figures of each run, as a CSV file."""
+    header = ("sampling", "n", "m", "k", "effective_rate", "snr_db", "converged")
+    rows = [
+        (name, found.n, found.m, found.k, found.effective_rate, found.snr_db, found.converged)
+        for name, found in outcomes.items()
     ]
-    assert rebuilt.importance is not None
-    files["heatmap.png"] = heatmap_png(rebuilt.importance)
-    files["emosson.png"] = figure_png(figure, dpi=90)
-    files["emosson.csv"] = csv_bytes(
-        ("sampling", "n", "m", "k", "effective_rate", "snr_db", "converged"), rows
+    return csv_bytes(header, rows)
+
+
+def _claims(outcomes: dict[str, _Outcome]) -> list[Claim]:
+    """Set our figures beside the paper's."""
+    # Sizes and SNRs depend on the photo, so these rows have no verdict.
+    default = outcomes["default"]
+    sizes = Claim(
+        subject="n, m, k",
+        paper="190,816, 28,622, 9,541",
+        ours=f"{default.n:,}, {default.m:,}, {default.k:,}",
+        agrees=None,
     )
-    remark = (
-        _STAND_IN_REMARK
-        if is_stand_in
-        else "The paper's values are for its own photo, of 4288×2848."
+    snrs = [
+        Claim(
+            subject=f"{name}: SNR at effective rate",
+            paper=_PAPER_RESULTS.get(name, "not in the paper"),
+            ours=f"{found.snr_db:.2f} dB at {found.effective_rate:.1%}",
+            agrees=None,
+        )
+        for name, found in outcomes.items()
+    ]
+
+    # How p̃ does against uniform sampling can be judged on any photo.
+    estimated = outcomes["estimated"]
+    uniform = outcomes["uniform"]
+    lead_db = estimated.snr_db - uniform.snr_db
+    direction = "ahead" if lead_db > 0 else "behind"
+    lead = Claim(
+        subject="SNR of p̃ against uniform",
+        paper="0.66 dB ahead",
+        ours=f"{abs(lead_db):.2f} dB {direction}",
+        agrees=lead_db > 0,
     )
-    return Findings(files, claims, remark)
+    kept_ratio = estimated.effective_rate / uniform.effective_rate
+    kept = Claim(
+        subject="patches kept by p̃ over uniform",
+        paper=f"{_PAPER_KEPT_RATIO:.2f}",
+        ours=f"{kept_ratio:.2f}",
+        agrees=abs(kept_ratio - _PAPER_KEPT_RATIO) < _KEPT_RATIO_TOLERANCE,
+    )
+    return [sizes, *snrs, lead, kept]
+
+
+def _plot(outcomes: dict[str, _Outcome]) -> bytes:
+    """Return a column for each run, with its sampled picture above its reconstruction."""
+    figure = new_figure(width=13, height=6.4)
+    panels = figure.subplots(2, len(outcomes))
+    for column, (name, found) in enumerate(outcomes.items()):
+        above, below = panels[:, column]
+        above.imshow(found.sampled_preview)
+        above.set(title=f"{name}: {found.effective_rate:.1%} kept", xticks=[], yticks=[])
+        below.imshow(found.reconstruction_preview)
+        below.set(title=f"{name}: {found.snr_db:.2f} dB", xticks=[], yticks=[])
+    return figure_png(figure, dpi=90)
