@@ -1,97 +1,157 @@
 """Draw ways to sample, and codecs, against each other."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
-from patchsample.comparison import pixels as by_pixels
-from patchsample.comparison import strategies
-from patchsample.comparison.codecs import OURS, Point
+from patchsample.comparison import codecs, pixels, strategies
 from patchsample.image.metrics import patch_errors
 from patchsample.report import wording
 from patchsample.report.plotting import figure_png, new_figure
 
-_CROP = 96
-# A strategy has one colour, for patches and for pixels.
-_COLOURS = {name: f"C{number}" for number, name in enumerate(strategies.STRATEGIES)}
-_PEERS = {by_pixels.SHRUNK: ("black", "x"), by_pixels.BIHARMONIC: ("grey", "+")}
+_CROP_SIDE = 96
+# A strategy has one colour, for patches and for pixels. "C0" is the first of Matplotlib's cycle.
+_STRATEGY_COLOURS = {name: f"C{number}" for number, name in enumerate(strategies.STRATEGIES)}
+_STRATEGY_REMARKS = {"mixed": "default", "paper": "draws repeat"}
+_PEER_COLOURS = {pixels.SHRUNK: "black", pixels.BIHARMONIC: "grey"}
+_PEER_MARKERS = {pixels.SHRUNK: "x", pixels.BIHARMONIC: "+"}
+_CODEC_MARKERS = "os^Dv<>P"  # Each character is one of Matplotlib's markers.
 
 
-def sampling(patches: list[strategies.Point], pixels: list[by_pixels.Point], title: str) -> bytes:
-    """Return SNR against the share kept, on the whole picture and on any crop of it."""
-    regions = list(dict.fromkeys(point.region for point in pixels))
-    figure = new_figure(3.2 + 5 * len(regions), 5.2)
-    panels = dict(zip(regions, figure.subplots(1, len(regions), squeeze=False)[0], strict=True))
-    for region, method in dict.fromkeys((point.region, point.method) for point in pixels):
-        curve = [(p.rate, p.snr_db) for p in pixels if (p.region, p.method) == (region, method)]
-        colour, marker = _PEERS.get(method) or (_COLOURS[method.split()[0]], "o")
-        style = ":" if method in _PEERS else "-"
-        panels[region].plot(*np.transpose(curve), style, color=colour, marker=marker, label=method)
-    for name, colour in _COLOURS.items():
-        kept, snr = strategies.by_rate(patches, name)
-        share, whole = kept.mean(axis=1), panels[by_pixels.WHOLE]
-        label = f"{name} patches" + {"mixed": " (default)", "paper": " (draws repeat)"}.get(
-            name, ""
+@dataclass(frozen=True)
+class CodecCurve:
+    """A codec's curve gives its PSNR and its SSIM at several sizes, in bits a pixel."""
+
+    bpp: ArrayLike
+    psnr_db: ArrayLike
+    ssim: ArrayLike
+
+    @classmethod
+    def through(cls, points: Sequence[codecs.Point]) -> "CodecCurve":
+        """Return the curve through these points."""
+        return cls(
+            bpp=[point.bpp for point in points],
+            psnr_db=[point.psnr_db for point in points],
+            ssim=[point.ssim for point in points],
         )
-        whole.plot(
-            share, snr.mean(axis=1), "s--", color=colour, markerfacecolor="none", label=label
-        )
-        whole.fill_between(share, snr.min(axis=1), snr.max(axis=1), color=colour, alpha=0.2, lw=0)
-    lines: dict[str, Artist] = {}
-    for region, axes in reversed(panels.items()):
+
+
+def sampling(
+    patch_points: list[strategies.Point], pixel_points: list[pixels.Point], title: str
+) -> bytes:
+    """Return a plot of SNR against the share kept, on the whole picture and on any crop of it."""
+    regions = pixels.by_region(pixel_points)
+    figure = new_figure(width=3.2 + 5 * len(regions), height=5.2)
+    panels = figure.subplots(1, len(regions), squeeze=False)[0]
+    for axes, (region, curves) in zip(panels, regions.items(), strict=True):
+        for method, curve in curves.items():
+            _draw_pixel_curve(axes, method, curve)
+        if region == pixels.WHOLE:
+            for name in strategies.STRATEGIES:
+                _draw_patch_curve(axes, name, patch_points)
         axes.set(xlabel="share kept", ylabel="reconstruction SNR (dB)", title=region)
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_formatter(PercentFormatter(xmax=1))
         axes.grid(alpha=0.3)
-        lines |= {str(line.get_label()): line for line in axes.get_lines()}
+
+    # The legend names each method once. Taking the crop first keeps the pixels' methods together.
+    lines: dict[str, Artist] = {}
+    for axes in reversed(panels):
+        for line in axes.get_lines():
+            lines[str(line.get_label())] = line
     figure.legend(handles=list(lines.values()), loc="outside right center")
-    seeds = wording.counted(snr.shape[1], "seed")
+
+    # The title is a file's name, in which a dollar sign must not start a formula.
+    seeds = wording.counted(len({point.seed for point in patch_points}), "seed")
     figure.suptitle(f"{title} (patches: mean and range over {seeds})", parse_math=False)
     return figure_png(figure)
 
 
-def rate_distortion(
-    curves: Mapping[str, tuple[ArrayLike, ArrayLike, ArrayLike]], title: str
-) -> bytes:
-    """Return PSNR and SSIM against size, from each codec's bits a pixel, PSNR and SSIM."""
-    figure = new_figure(11, 4.6)
-    for column, axes in enumerate(figure.subplots(1, 2), 1):
-        for (name, curve), marker in zip(curves.items(), "os^Dv<>P", strict=False):
-            axes.plot(
-                curve[0],
-                curve[column],
-                marker=marker,
-                markersize=4,
-                linewidth=3.5 if name == OURS else 1.2,
-                label=name,
-            )
-        axes.set(xlabel="bits a pixel", ylabel="PSNR (dB)" if column == 1 else "SSIM of the luma")
+def _draw_pixel_curve(axes: Axes, method: str, curve: list[pixels.Point]) -> None:
+    """Draw one of our methods as a solid line, or a peer as a dotted one."""
+    if method in pixels.STRATEGY_OF_METHOD:
+        colour = _STRATEGY_COLOURS[pixels.STRATEGY_OF_METHOD[method]]
+        marker = "o"
+        style = "-"
+    else:
+        colour = _PEER_COLOURS[method]
+        marker = _PEER_MARKERS[method]
+        style = ":"
+    rates = [point.rate for point in curve]
+    snrs = [point.snr_db for point in curve]
+    axes.plot(rates, snrs, linestyle=style, color=colour, marker=marker, label=method)
+
+
+def _draw_patch_curve(axes: Axes, name: str, points: list[strategies.Point]) -> None:
+    """Draw a strategy's mean SNR over the seeds as a dashed line, and shade its range."""
+    kept, snr = strategies.by_rate(points, name)
+    share = kept.mean(axis=1)
+    colour = _STRATEGY_COLOURS[name]
+    label = f"{name} patches"
+    if name in _STRATEGY_REMARKS:
+        label += f" ({_STRATEGY_REMARKS[name]})"
+    axes.plot(share, snr.mean(axis=1), "s--", color=colour, markerfacecolor="none", label=label)
+    axes.fill_between(share, snr.min(axis=1), snr.max(axis=1), color=colour, alpha=0.2, linewidth=0)
+
+
+def rate_distortion(curves: Mapping[str, CodecCurve], title: str) -> bytes:
+    """Return a plot of each codec's PSNR and SSIM against the size of its files."""
+    figure = new_figure(width=11, height=4.6)
+    psnr_axes, ssim_axes = figure.subplots(1, 2)
+    for (name, curve), marker in zip(curves.items(), _CODEC_MARKERS, strict=False):
+        linewidth = 3.5 if name == codecs.OURS else 1.2
+        style = {"marker": marker, "markersize": 4, "linewidth": linewidth, "label": name}
+        psnr_axes.plot(curve.bpp, curve.psnr_db, **style)
+        ssim_axes.plot(curve.bpp, curve.ssim, **style)
+
+    psnr_axes.set_ylabel("PSNR (dB)")
+    ssim_axes.set_ylabel("SSIM of the luma")
+    for axes in (psnr_axes, ssim_axes):
+        axes.set_xlabel("bits a pixel")
         axes.grid(alpha=0.3)
-    axes.legend()
+    ssim_axes.legend()
     figure.suptitle(title, parse_math=False)
     return figure_png(figure)
 
 
-def crops(original: np.ndarray, decoded: Sequence[tuple[Point, np.ndarray]]) -> bytes:
-    """Return two enlarged places side by side: where the codecs err most, and a typical one."""
-    errors = np.sum([patch_errors(original, pixels, _CROP) for _, pixels in decoded], axis=0)
-    whole = errors[: max(1, len(original) // _CROP), : max(1, original.shape[1] // _CROP)]
-    ranked = np.argsort(whole, axis=None)
-    columns = [("original", original)] + [
-        (f"{point.codec}\n{wording.size(point.bytes)}, {point.psnr_db:.2f} dB", pixels)
-        for point, pixels in decoded
-    ]
-    figure = new_figure(2.7 * len(columns), 5.9)
-    grid = figure.subplots(2, len(columns), squeeze=False)
-    for row, (place, label) in zip(
-        grid, ((ranked[-1], "hardest"), (ranked[len(ranked) // 2], "typical")), strict=True
-    ):
-        top, left = (_CROP * int(index) for index in np.unravel_index(place, whole.shape))
-        for axes, (title, pixels) in zip(row, columns, strict=True):
-            crop = pixels[top : top + _CROP, left : left + _CROP]
-            axes.imshow(np.broadcast_to(crop, (*crop.shape[:2], 3)), interpolation="nearest")
-            axes.set(xticks=[], yticks=[], title=title if label == "hardest" else "")
+def crops(original: np.ndarray, decoded: Sequence[tuple[codecs.Point, np.ndarray]]) -> bytes:
+    """Return two places of the picture, enlarged, with a column for each codec."""
+    columns = {"original": original}
+    for point, values in decoded:
+        columns[f"{point.codec}\n{wording.size(point.bytes)}, {point.psnr_db:.2f} dB"] = values
+    places = _places_to_show(original, [values for _, values in decoded])
+
+    figure = new_figure(width=2.7 * len(columns), height=5.9)
+    panels = figure.subplots(len(places), len(columns), squeeze=False)
+    for row, (label, (top, left)) in zip(panels, places.items(), strict=True):
+        for axes, values in zip(row, columns.values(), strict=True):
+            crop = values[top : top + _CROP_SIDE, left : left + _CROP_SIDE]
+            # Matplotlib would show a single channel in false colours.
+            rgb = np.broadcast_to(crop, (*crop.shape[:2], 3))
+            axes.imshow(rgb, interpolation="nearest")
+            axes.set(xticks=[], yticks=[])
         row[0].set_ylabel(f"{label} place, at ({left}, {top})")
+    for axes, title in zip(panels[0], columns, strict=True):
+        axes.set_title(title)
     return figure_png(figure)
+
+
+def _places_to_show(original: np.ndarray, decoded: list[np.ndarray]) -> dict[str, tuple[int, int]]:
+    """Return the top and left of the square where the codecs err most, and of a typical one."""
+    errors = np.sum([patch_errors(original, values, _CROP_SIDE) for values in decoded], axis=0)
+
+    # Leave out the squares that the border cuts off, unless there are no others.
+    height, width = original.shape[:2]
+    rows = max(1, height // _CROP_SIDE)
+    columns = max(1, width // _CROP_SIDE)
+    ranked = np.argsort(errors[:rows, :columns], axis=None)
+
+    def corner(square: int) -> tuple[int, int]:
+        row, column = divmod(int(square), columns)
+        return row * _CROP_SIDE, column * _CROP_SIDE
+
+    return {"hardest": corner(ranked[-1]), "typical": corner(ranked[len(ranked) // 2])}

@@ -1,7 +1,8 @@
 """Run the comparisons on one photo, and write their plots and numbers."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, fields, replace
+from dataclasses import astuple, dataclass, fields, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,13 @@ from patchsample.image.picture import Picture
 from patchsample.pipeline.encoding import make_encoder
 from patchsample.pipeline.patches import PatchExperiment
 from patchsample.pipeline.settings import Settings
-from patchsample.report import wording
+from patchsample.report import results, wording
+from patchsample.runtime.progress import Progress
 from patchsample.runtime.stages import Stages
 
-_FILES = (
+_COMMAND = "compare"
+# The names are needed before the work starts, to check that the files may be written.
+_FILE_NAMES = [
     "sampling.png",
     "sampling.csv",
     "pixels.csv",
@@ -26,8 +30,17 @@ _FILES = (
     "codecs.csv",
     "crops.png",
     "crops.csv",
-)
-_CROP_QUALITY = 38  # Low enough for the codecs' errors to show.
+    results.REPORT,
+]
+_CROP_QUALITY = 38  # This is low enough for the codecs' errors to show.
+
+
+@dataclass(frozen=True, eq=False)
+class _CodecResults:
+    """Each codec has a curve, and one file of about the archive's size with its decoded pixels."""
+
+    curves: dict[str, list[codecs.Point]]
+    at_equal_size: list[tuple[codecs.Point, np.ndarray]]
 
 
 def compare_photo(
@@ -43,83 +56,102 @@ def compare_photo(
     loaded, source = load_8bit(photo, max_megapixels)
     storage.check_writable(folder)
     with storage.prefix_errors(photo):
-        storage.check_replaceable(
-            folder, [*_FILES, storage.REPORT], source.as_dict(), photo, force, "compare"
+        results.check_replaceable(
+            folder, _FILE_NAMES, source.as_dict(), original=photo, force=force, command=_COMMAND
         )
-    picture, settings = Picture(loaded.values), Settings()  # No codec pays for metadata or alpha.
 
+    # Take the colours alone, so that no codec pays for metadata or alpha.
+    picture = Picture(loaded.values)
     with stages("patches") as progress:
-        experiment = PatchExperiment(picture, settings, Stages())
-        samplings = strategies.sweep(experiment, rates, seeds, progress)
-        kept = experiment.reconstruct(replace(settings, archive_only=True)).kept
-        del experiment
-
+        patch_points, kept = _compare_patches(picture, rates, seeds, progress)
     with stages("pixels") as progress:
-        filled = pixels.sweep(picture.values, rates, progress)
-
+        pixel_points = pixels.sweep(picture.values, rates, progress)
     with stages("codecs") as progress:
-        ours = codecs.archive_codec(make_encoder(picture, kept, settings))
-        everyone = [ours, *codecs.peers(picture)]
-        curves, shown = {}, [codecs.measure(ours, _CROP_QUALITY, picture.values)]
-        for done, codec in enumerate(everyone, 1):
-            curves[codec.name] = [
-                codecs.measure(codec, q, picture.values)[0] for q in codec.qualities
-            ]
-            if codec is not ours:
-                quality = codecs.quality_for(codec, shown[0][0].bytes)
-                shown.append(codecs.measure(codec, quality, picture.values))
-            progress(done / len(everyone))
+        codec_results = _compare_codecs(picture, kept, progress)
 
-    lines = {
-        name: tuple(np.array([(p.bpp, p.psnr_db, p.ssim) for p in curve]).T)
-        for name, curve in curves.items()
+    curves = codec_results.curves
+    lines = {name: plots.CodecCurve.through(points) for name, points in curves.items()}
+    crop_points = [point for point, _ in codec_results.at_equal_size]
+    files = {
+        "sampling.png": plots.sampling(patch_points, pixel_points, source.name),
+        "sampling.csv": _csv(patch_points),
+        "pixels.csv": _csv(pixel_points),
+        "codecs.png": plots.rate_distortion(lines, source.name),
+        "codecs.csv": _csv(list(chain.from_iterable(curves.values()))),
+        "crops.png": plots.crops(picture.values, codec_results.at_equal_size),
+        "crops.csv": _csv(crop_points),
     }
-    contents = (
-        plots.sampling(samplings, filled, source.name),
-        _csv(samplings),
-        _csv(filled),
-        plots.rate_distortion(lines, source.name),
-        _csv([point for curve in curves.values() for point in curve]),
-        plots.crops(picture.values, shown),
-        _csv([point for point, _ in shown]),
-    )
-    report = {"command": "compare", "source": source.as_dict(), "rates": rates, "seeds": seeds}
-    storage.write_result(
-        folder, storage.with_report(dict(zip(_FILES, contents, strict=True)), report)
-    )
-    return _summary(samplings, filled, rates, [point for point, _ in shown], folder), list(
-        loaded.warnings
-    )
+    report = {"command": _COMMAND, "source": source.as_dict(), "rates": rates, "seeds": seeds}
+    results.write_result(folder, results.with_report(files, report))
+
+    summary = [
+        _patch_summary(patch_points, rates),
+        _pixel_summary(pixel_points, rates),
+        _codec_summary(crop_points),
+        f"Plots and numbers: {folder}",
+    ]
+    return "\n".join(summary), list(loaded.warnings)
+
+
+def _compare_patches(
+    picture: Picture, rates: list[float], seeds: int, progress: Progress
+) -> tuple[list[strategies.Point], np.ndarray]:
+    """Return every strategy's points, and the patches that the default settings keep."""
+    experiment = PatchExperiment(picture, Settings(), Stages())
+    points = strategies.sweep(experiment, rates, seeds, progress)
+    default_draw = experiment.reconstruct(replace(Settings(), archive_only=True))
+    return points, default_draw.kept
+
+
+def _compare_codecs(picture: Picture, kept: np.ndarray, progress: Progress) -> _CodecResults:
+    """Measure the archive of the kept patches, and each peer."""
+    ours = codecs.archive_codec(make_encoder(picture, kept, Settings()))
+    our_point, our_pixels = codecs.measure(ours, _CROP_QUALITY, picture.values)
+    at_equal_size = [(our_point, our_pixels)]
+
+    curves = {}
+    all_codecs = [ours, *codecs.peers(picture)]
+    for codec in all_codecs:
+        curves[codec.name] = codecs.sweep(codec, picture.values)
+        if codec is not ours:
+            quality = codecs.quality_for(codec, our_point.bytes)
+            at_equal_size.append(codecs.measure(codec, quality, picture.values))
+        progress(len(curves) / len(all_codecs))
+    return _CodecResults(curves, at_equal_size)
 
 
 def _csv(points: Sequence[Any]) -> bytes:
-    return csv_bytes([field.name for field in fields(points[0])], map(astuple, points))
+    """Return a CSV file with a row for each point, and a column for each field of its dataclass."""
+    header = [field.name for field in fields(points[0])]
+    return csv_bytes(header, [astuple(point) for point in points])
 
 
-def _summary(
-    samplings: list[strategies.Point],
-    filled: list[pixels.Point],
-    rates: list[float],
-    files: list[codecs.Point],
-    folder: Path,
-) -> str:
-    snrs = [["rate", *(f"{rate:g}" for rate in rates)]]
+def _snr_table(rates: list[float], snrs: dict[str, list[float]]) -> str:
+    """Return a table with a row for each method, and a column for each rate."""
+    rows = [["rate", *(f"{rate:g}" for rate in rates)]]
+    for method, values in snrs.items():
+        rows.append([method, *(f"{snr:.2f}" for snr in values)])
+    return wording.table(rows)
+
+
+def _patch_summary(points: list[strategies.Point], rates: list[float]) -> str:
+    means = {}
     for name in strategies.STRATEGIES:
-        snrs.append(
-            [name, *(f"{snr:.2f}" for snr in strategies.by_rate(samplings, name)[1].mean(axis=1))]
-        )
-    tables = ""
-    for region in dict.fromkeys(point.region for point in filled):
-        rows: dict[str, list[str]] = {}
-        for point in filled:
-            if point.region == region:
-                rows.setdefault(point.method, [point.method]).append(f"{point.snr_db:.2f}")
-        tables += f"From pixels, on the {region}\n{wording.table([snrs[0], *rows.values()])}\n"
-    sizes = [["", "bytes", "PSNR", "SSIM"]]
-    sizes += [[p.codec, f"{p.bytes:,}", f"{p.psnr_db:.2f}", f"{p.ssim:.3f}"] for p in files]
-    return (
-        f"Reconstruction SNR in dB from patches, mean over the seeds\n"
-        f"{wording.table(snrs)}\n{tables}"
-        f"The archive, and each other codec's file of the nearest size\n{wording.table(sizes)}\n"
-        f"Plots and numbers: {folder}"
-    )
+        _kept, snr = strategies.by_rate(points, name)
+        means[name] = snr.mean(axis=1).tolist()
+    return f"Reconstruction SNR in dB from patches, mean over the seeds\n{_snr_table(rates, means)}"
+
+
+def _pixel_summary(points: list[pixels.Point], rates: list[float]) -> str:
+    tables = []
+    for region, curves in pixels.by_region(points).items():
+        snrs = {method: [point.snr_db for point in curve] for method, curve in curves.items()}
+        tables.append(f"From pixels, on the {region}\n{_snr_table(rates, snrs)}")
+    return "\n".join(tables)
+
+
+def _codec_summary(points: list[codecs.Point]) -> str:
+    rows = [["", "bytes", "PSNR", "SSIM"]]
+    for point in points:
+        rows.append([point.codec, f"{point.bytes:,}", f"{point.psnr_db:.2f}", f"{point.ssim:.3f}"])
+    return f"The archive, and each other codec's file of the nearest size\n{wording.table(rows)}"

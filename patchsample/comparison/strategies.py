@@ -21,7 +21,7 @@ STRATEGIES = {
 
 @dataclass(frozen=True)
 class Point:
-    """One reconstruction."""
+    """A point scores one reconstruction. The fields are the columns of `sampling.csv`."""
 
     sampling: str
     rate: float
@@ -34,18 +34,23 @@ def sweep(
     experiment: Experiment, rates: list[float], seeds: int, progress: Progress
 ) -> list[Point]:
     """Try every strategy at every rate and seed. The strategies of one seed share their p̃."""
-    points, cases = [], list(product(rates, range(seeds), STRATEGIES))
+    points = []
+    cases = list(product(rates, range(seeds), STRATEGIES))
     for rate, seed, name in cases:
         rebuilt = experiment.reconstruct(replace(STRATEGIES[name], rate=rate, seed=seed))
         assert rebuilt.pixels is not None
         snr = metrics.snr(experiment.picture.values, rebuilt.pixels)
-        points.append(Point(name, rate, seed, float(rebuilt.kept.mean()), snr))
+        kept_fraction = float(rebuilt.kept.mean())
+        points.append(Point(name, rate, seed, kept_fraction, snr))
         progress(len(points) / len(cases))
     return points
 
 
 def by_rate(points: list[Point], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return one strategy's shares kept and SNRs, with a row for each rate."""
-    values = np.array([(p.kept_fraction, p.snr_db) for p in points if p.sampling == name])
-    values = values.reshape(len({p.rate for p in points}), -1, 2)
-    return values[..., 0], values[..., 1]
+    """Return one strategy's shares kept and its SNRs, each indexed by rate and seed."""
+    n_rates = len({point.rate for point in points})
+    # `sweep` lists all the seeds of one rate before it goes on to the next rate.
+    chosen = [point for point in points if point.sampling == name]
+    kept = np.reshape([point.kept_fraction for point in chosen], (n_rates, -1))
+    snr = np.reshape([point.snr_db for point in chosen], (n_rates, -1))
+    return kept, snr
