@@ -8,6 +8,7 @@ from benchmarks import algorithms, commands, filling, graphs, scale
 from patchsample.paper.emosson import STAND_IN
 from patchsample.runtime.parallel import thread_count
 
+# Each part takes the photo and the number of repeats, though some make their own data.
 PARTS = {
     "compress": commands.whole_process,
     "small": commands.small_picture,
@@ -34,12 +35,15 @@ def main() -> None:
     parser.add_argument("--photo", type=Path, default=STAND_IN)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
+    unknown = [name for name in arguments.parts if name not in PARTS]
+    if unknown:
         parser.error(f"no such part: {', '.join(unknown)}")
+
     print(f"{arguments.photo.name}, {thread_count()} threads, {platform.machine()}")
     print(f"Median (range) of {arguments.repeats} runs, with warm compilation caches")
     for name in arguments.parts or PARTS:
-        PARTS[name](arguments.photo, arguments.repeats)
+        run_part = PARTS[name]
+        run_part(arguments.photo, arguments.repeats)
 
 
 if __name__ == "__main__":
