@@ -1,3 +1,5 @@
+"""Fixtures that every test may use."""
+
 from types import SimpleNamespace
 
 import pytest

@@ -11,15 +11,19 @@ from pathlib import Path
 import pytest
 
 import patchsample as ps
+from tests.helpers import DEMO_PHOTO, ROOT
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHELL_BLOCK = re.compile(r"```sh\n(.*?)```", re.DOTALL)
+# This matches the `](file#anchor)` of a link that is not to the web. Either part may be empty.
+LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 
 
 @pytest.fixture
 def clone(tmp_path, monkeypatch):
+    """Work in a folder that has what the examples read from a clone."""
     (tmp_path / "images").mkdir()
-    shutil.copy(ROOT / "images/picos-small.jpg", tmp_path / "images")
+    shutil.copy(DEMO_PHOTO, tmp_path / "images")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
 
@@ -28,12 +32,14 @@ def test_python_examples(clone):
     failed, attempted = doctest.testfile(
         str(ROOT / "docs/library.md"), module_relative=False, encoding="utf-8"
     )
-    assert failed == 0 < attempted
+    assert attempted > 0
+    assert failed == 0
 
 
 def test_the_library_page_names_every_public_function():
-    text = (ROOT / "docs/library.md").read_text()
-    assert [name for name in ps.__all__ if name.islower() and name not in text] == []
+    text = (ROOT / "docs/library.md").read_text(encoding="utf-8")
+    functions = [name for name in ps.__all__ if name.islower()]
+    assert [name for name in functions if name not in text] == []
 
 
 @pytest.mark.parametrize(
@@ -48,7 +54,9 @@ def test_the_library_page_names_every_public_function():
 )
 def test_shell_examples(page, last_file, clone):
     """Blocks marked `bash` install, benchmark or start a cluster, and are tested elsewhere."""
-    script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+    text = (ROOT / page).read_text(encoding="utf-8")
+    script = "".join(SHELL_BLOCK.findall(text))
+    # The `patchsample` command is installed beside this Python.
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     run = subprocess.run(
         ["bash", "-ec", script], env=os.environ | {"PATH": path}, capture_output=True, text=True
@@ -59,7 +67,9 @@ def test_shell_examples(page, last_file, clone):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in LOCAL_LINK.findall(page.read_text(encoding="utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+        if anchor:
+            heading = anchor.replace("-", " ")
+            assert f"# {heading}\n" in linked.read_text(encoding="utf-8").lower()
