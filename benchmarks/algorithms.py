@@ -29,6 +29,7 @@ from patchsample.runtime.parallel import thread_count, thread_map
 _PEER_COLUMNS = slice(5, None, 32)
 _MAX_PEER_ITERATIONS = 150
 
+# These are the sizes of the graphs and signals that are made in code.
 _MILLION = 1_000_000
 _GRID_SIDE = 150
 _POWER_LAW_NODES = 25_000
@@ -126,6 +127,7 @@ class ScipyDecoder:
         mean = np.average(signal, weights=self.weights)
         start = np.where(self.weights > 0, signal, mean)
         right_side = self.weights * signal
+        # With no tolerance, SciPy takes exactly the given number of steps.
         cg(
             self.matrix,
             right_side,
@@ -149,6 +151,7 @@ class ScipyDecoder:
 
 def decoder(photo: Path, repeats: int) -> None:
     """Time the decoder on the default draw, beside SciPy's conjugate gradients at equal error."""
+    # Draw the patches as `compress` does by default.
     problem = photo_problem(photo)
     graph = problem.graph
     p = ps.estimate_distribution(graph, problem.k, order=PAPER_ORDER, rng=0).p
@@ -194,6 +197,7 @@ def select(photo: Path, repeats: int) -> None:
     choosing, decoding = in_turns(lambda: timed(choose), lambda: timed(decode), repeats)
     show_ratio(f"select {m:,} of a million / decoding {_SIGNALS} columns", choosing, decoding)
 
+    # Both draws have the same size, and are decoded in the same way.
     for name, draw in draws.items():
         error = ps.reconstruct(graph, draw, signals[draw.nodes]) - signals
         show(f"  RMS error from {name}", f"{np.sqrt(np.mean(error**2)):.3f}")
@@ -203,12 +207,14 @@ def powers(photo: Path, repeats: int) -> None:
     """Time the decoder with powers of L as its penalty, whose systems are badly conditioned."""
     import networkx
 
+    # A grid is small enough for a direct solve to check our answer.
     grid = ps.Graph(networkx.grid_2d_graph(_GRID_SIDE, _GRID_SIDE))
     ours = _time_power(f"L⁴, {_GRID_SIDE}×{_GRID_SIDE} grid", grid, m=500, power=4, repeats=repeats)
     exact = _direct_solve(grid, m=500, power=4)
     distance = np.linalg.norm(ours - exact) / np.linalg.norm(ours)
     show("  relative distance from SciPy's LU", f"{distance:.1e}")
 
+    # A power-law graph has hubs, and no small cuts for a factorisation to use.
     social = ps.Graph(networkx.barabasi_albert_graph(_POWER_LAW_NODES, 3, seed=0))
     label = f"L², power-law graph of {_POWER_LAW_NODES:,} nodes"
     _time_power(label, social, m=500, power=2, repeats=repeats)

@@ -34,6 +34,7 @@ def compress_with(checkout: Path, photo: Path) -> tuple[Cost, float]:
     with tempfile.TemporaryDirectory() as output:
         command = (*_PYTHON, "-m", "patchsample", "compress", photo, "--quiet", "-o", output)
         cost = process(*command, PYTHONPATH=str(checkout))
+        # The folder holds one result, in a subfolder that is named after the photo.
         (report,) = Path(output).rglob("report.json")
         return cost, json.loads(report.read_bytes())["snr_db"]
 
@@ -97,6 +98,7 @@ def main() -> None:
             warm_up(small, older)
             compare("768×512", small, older, _SMALL_REPEAT_FACTOR * arguments.repeats)
         if "mosaic" in arguments.sizes:
+            # A run on the mosaic takes minutes, so it is made once, after a warm-up on the photo.
             mosaic = Path(scratch, "mosaic.jpg")
             make_mosaic([photo, OTHER_PHOTO], mosaic)
             warm_up(photo, older)

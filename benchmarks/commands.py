@@ -65,6 +65,7 @@ def index_builder(photo: Path) -> IndexBuilder:
     from pynndescent import NNDescent
 
     points = patches_of(photo).astype(np.float32)
+    # pynndescent compiles at its first use in each process, which must not be timed.
     NNDescent(points[:_WARM_UP_POINTS], n_neighbors=_INDEX_NEIGHBORS)
     return lambda: NNDescent(points, n_neighbors=_INDEX_NEIGHBORS, random_state=0).neighbor_graph
 
@@ -111,6 +112,7 @@ def archive(photo: Path, repeats: int) -> None:
     """Time the archive's encoder and decoder, and the `decompress` process."""
     build = index_builder(photo)
     picture, _source = load_8bit(photo)
+    # The draw is made once, so that the encoder is timed without it.
     kept = ps.compress(photo, archive_only=True).mask
 
     def encode() -> bytes:
@@ -123,6 +125,7 @@ def archive(photo: Path, repeats: int) -> None:
         def time_command() -> float:
             return process(COMMAND, "decompress", file, "--force").seconds
 
+        # Each timer does its job once, and returns the seconds that it took.
         timers = {
             "encoding": partial(timed, encode),
             "decoding": partial(timed, partial(ps.decompress, file)),

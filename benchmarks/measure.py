@@ -63,6 +63,7 @@ def process(*command: object, **variables: str) -> Cost:
     # An installed package has its bytecode, so let Python write it.
     environment["PYTHONDONTWRITEBYTECODE"] = ""
     output = subprocess.check_output(arguments, env=environment, text=True)
+    # The launcher prints these two numbers, and discards the command's own output.
     seconds, peak = output.split()
     return Cost(seconds=float(seconds), gigabytes=int(peak) * _BYTES_PER_MEMORY_UNIT / 1e9)
 

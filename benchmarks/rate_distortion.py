@@ -31,6 +31,7 @@ Curves = dict[str, list[codecs.Point]]
 
 def codecs_for(picture: Picture) -> list[codecs.Codec]:
     """Return the archive with and without links, the usual peers, and two in full colour."""
+    # Both of our encoders keep the same patches.
     kept = ps.compress(picture.values, archive_only=True).mask
     with_links = make_encoder(picture, kept, Settings())
     without_links = make_encoder(picture, kept, Settings(), links=False)
@@ -38,6 +39,8 @@ def codecs_for(picture: Picture) -> list[codecs.Codec]:
         codecs.archive_codec(with_links),
         codecs.archive_codec(without_links, "patchsample, no links"),
         *codecs.peers(picture),
+        # The archive keeps colour at full resolution and aims at squared error, which PSNR favours.
+        # These two peers get the same advantages, as far as their options allow.
         codecs.pillow_codec(picture, "JPEG 4:4:4", kind="JPEG", optimize=True, subsampling=0),
         codecs.pillow_codec(
             picture,
@@ -77,6 +80,7 @@ def lead_table(pictures: list[Curves], names: list[str], rates: np.ndarray, metr
     for name in names:
         if name == codecs.OURS:
             continue
+        # A lead is NaN where either codec cannot reach the rate.
         leads = ours - scores(pictures, name, rates, metric)
         rows.append([f"  ahead of {name}", *(_lead_cell(column, decimals) for column in leads.T)])
     return table(rows)
@@ -92,6 +96,7 @@ def _lead_cell(leads: np.ndarray, decimals: int) -> str:
 
 def mean_plot(pictures: list[Curves], names: list[str], rates: np.ndarray) -> bytes:
     """Return a plot of each codec's mean curve."""
+    # The pictures' files differ in size, so interpolate them to common sizes before the mean.
     bpp = np.geomspace(rates.min() / _PLOT_MARGIN, rates.max() * _PLOT_MARGIN, _PLOT_POINTS)
     means = {}
     for name in names:

@@ -46,6 +46,7 @@ def folders(photo: Path, repeats: int) -> None:
         )
         show_ratio("24 pictures: two jobs / one job on one core", two_jobs, one_job)
 
+        # Tiny pictures need little memory themselves, so a cost for each picture would show.
         few = compress(make_album(100, width=64, height=48), "--jobs", 2).gigabytes
         many = compress(make_album(1000, width=64, height=48), "--jobs", 2).gigabytes
         show("peak memory, 100 and 1,000 small pictures", f"{few:.3f} GB, {many:.3f} GB")
@@ -65,6 +66,7 @@ def make_mosaic(photos: list[Path], path: Path) -> None:
 
         # Flip and tint the tile, so that its patches are not copies of another tile's.
         tile = tile.transpose(Image.Transpose(number // 2))
+        # Pillow takes one table of 256 levels for each channel, end to end.
         gains = rng.uniform(0.75, 1, size=3)
         lookup_table = [round(gain * level) for gain in gains for level in range(256)]
         tile = tile.point(lookup_table)

@@ -80,6 +80,7 @@ def by_region(points: Sequence[Point]) -> dict[str, dict[str, list[Point]]]:
 
 def biharmonic(pixels: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return scikit-image's fill of the pixels that were not kept."""
+    # At rate 1 there is nothing to fill.
     if kept.all():
         return pixels
     return to_levels(inpaint_biharmonic(pixels.astype(float), ~kept, channel_axis=-1))
@@ -88,6 +89,7 @@ def biharmonic(pixels: np.ndarray, kept: np.ndarray) -> np.ndarray:
 def shrunk_and_enlarged(pixels: np.ndarray, rate: float) -> np.ndarray:
     """Return the picture resized to this share of its pixels and back, with Lanczos's filter."""
     image = Picture(pixels).to_pil()
+    # The rate is a share of the area, so each side shrinks by its square root.
     scale = math.sqrt(rate)
     width = max(1, round(image.width * scale))
     height = max(1, round(image.height * scale))

@@ -46,11 +46,13 @@ def sampling(
 ) -> bytes:
     """Return a plot of SNR against the share kept, on the whole picture and on any crop of it."""
     regions = pixels.by_region(pixel_points)
+    # The width allows for the legend, and for a panel for each region.
     figure = new_figure(width=3.2 + 5 * len(regions), height=5.2)
     panels = figure.subplots(1, len(regions), squeeze=False)[0]
     for axes, (region, curves) in zip(panels, regions.items(), strict=True):
         for method, curve in curves.items():
             _draw_pixel_curve(axes, method, curve)
+        # Patches were tried on the whole picture only.
         if region == pixels.WHOLE:
             for name in strategies.STRATEGIES:
                 _draw_patch_curve(axes, name, patch_points)
@@ -89,6 +91,7 @@ def _draw_pixel_curve(axes: Axes, method: str, curve: list[pixels.Point]) -> Non
 def _draw_patch_curve(axes: Axes, name: str, points: list[strategies.Point]) -> None:
     """Draw a strategy's mean SNR over the seeds as a dashed line, and shade its range."""
     kept, snr = strategies.by_rate(points, name)
+    # Plot the share that was kept, which is below the rate if draws repeat.
     share = kept.mean(axis=1)
     colour = _STRATEGY_COLOURS[name]
     label = f"{name} patches"
@@ -103,6 +106,7 @@ def rate_distortion(curves: Mapping[str, CodecCurve], title: str) -> bytes:
     figure = new_figure(width=11, height=4.6)
     psnr_axes, ssim_axes = figure.subplots(1, 2)
     for (name, curve), marker in zip(curves.items(), _CODEC_MARKERS, strict=False):
+        # Our curve is thick, so that it still shows under a curve that covers it.
         linewidth = 3.5 if name == codecs.OURS else 1.2
         style = {"marker": marker, "markersize": 4, "linewidth": linewidth, "label": name}
         psnr_axes.plot(curve.bpp, curve.psnr_db, **style)
@@ -142,6 +146,7 @@ def crops(original: np.ndarray, decoded: Sequence[tuple[codecs.Point, np.ndarray
 
 def _places_to_show(original: np.ndarray, decoded: list[np.ndarray]) -> dict[str, tuple[int, int]]:
     """Return the top and left of the square where the codecs err most, and of a typical one."""
+    # Cut the picture into squares, and add up all the codecs' errors in each.
     errors = np.sum([patch_errors(original, values, _CROP_SIDE) for values in decoded], axis=0)
 
     # Leave out the squares that the border cuts off, unless there are no others.

@@ -69,6 +69,7 @@ def compare_photo(
     with stages("codecs") as progress:
         codec_results = _compare_codecs(picture, kept, progress)
 
+    # Make every file in memory, and then write them all together.
     curves = codec_results.curves
     lines = {name: plots.CodecCurve.through(points) for name, points in curves.items()}
     crop_points = [point for point, _ in codec_results.at_equal_size]
@@ -99,6 +100,7 @@ def _compare_patches(
     """Return every strategy's points, and the patches that the default settings keep."""
     experiment = PatchExperiment(picture, Settings(), Stages())
     points = strategies.sweep(experiment, rates, seeds, progress)
+    # The archive needs only the draw, so skip the reconstruction.
     default_draw = experiment.reconstruct(replace(Settings(), archive_only=True))
     return points, default_draw.kept
 
@@ -106,6 +108,7 @@ def _compare_patches(
 def _compare_codecs(picture: Picture, kept: np.ndarray, progress: Progress) -> _CodecResults:
     """Measure the archive of the kept patches, and each peer."""
     ours = codecs.archive_codec(make_encoder(picture, kept, Settings()))
+    # Our file sets the size that each peer has to match for the crops.
     our_point, our_pixels = codecs.measure(ours, _CROP_QUALITY, picture.values)
     at_equal_size = [(our_point, our_pixels)]
 

@@ -10,6 +10,7 @@ from patchsample.pipeline.experiment import Experiment
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.progress import Progress
 
+# Only "paper" draws with replacement, so it keeps fewer patches than the others at one rate.
 STRATEGIES = {
     "refined": Settings.of(sampling="refined"),
     "mixed": Settings.of(sampling="mixed"),

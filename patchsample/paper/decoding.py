@@ -70,6 +70,7 @@ def measure(
     """
     graph = paper_graph(name).graph
     gammas = _GAMMAS[name]
+    # Every penalty and γ decodes the same problems, so the curves differ by nothing else.
     problems = [_random_problem(graph, rng) for _ in range(signals)]
 
     errors = np.zeros((len(_PENALTIES), len(gammas), len(_ERROR_KINDS), len(_SIGMAS)))
@@ -81,6 +82,7 @@ def measure(
         if not solution.converged:
             unconverged += 1
 
+        # Take a norm over the nodes for each kind of error and each σ, and add it to the mean.
         alpha, beta = split_signal(graph, _BANDLIMIT, solution.signal)
         differences = [solution.signal - problem.x, alpha - problem.x, beta]
         errors[i, j] += np.linalg.norm(differences, axis=1) / signals
@@ -118,6 +120,7 @@ def _random_problem(graph: Graph, rng: np.random.Generator) -> _Problem:
     x = random_bandlimited(graph, _BANDLIMIT, rng=rng)[:, None]
     p = paper_estimate(graph, _BANDLIMIT, rng)
     draw = sample(p, _SAMPLES, rng=rng)
+    # The signal has norm 1, and each column of the noise has its own σ.
     noise = rng.normal(0, _SIGMAS, size=(_SAMPLES, len(_SIGMAS)))
     return _Problem(x=x, draw=draw, y=x[draw.nodes] + noise)
 
@@ -146,6 +149,7 @@ def _table(results: dict[str, np.ndarray]) -> bytes:
 
 def _penalty_claims(name: str, errors: np.ndarray) -> list[Claim]:
     """Check that, without noise, each kind of error falls as the power of L grows."""
+    # The least γ comes nearest to fitting the samples exactly, which is best without noise.
     at_least_gamma = _noiseless(errors)[:, 0]
     claims = []
     for kind, by_penalty in zip(_ERROR_KINDS, at_least_gamma.T, strict=True):
@@ -162,6 +166,7 @@ def _penalty_claims(name: str, errors: np.ndarray) -> list[Claim]:
 def _noise_claim(name: str, errors: np.ndarray) -> Claim:
     """Check that the best γ grows with the noise."""
     best_gammas = _GAMMAS[name][_noisy(errors).argmin(axis=1)]
+    # The values of γ lie on a grid, so two levels of noise may share their best one.
     never_falls = (np.diff(best_gammas) >= 0).all()
     return Claim(
         subject=f"{name}: best γ as σ grows",

@@ -48,6 +48,7 @@ def run(quick: bool, rng: np.random.Generator, progress: Progress) -> Findings:
         progress(len(results) / len(_BANDLIMITS))
 
     files = {"distributions.png": _plot(results), "distributions.csv": _table(results)}
+    # First come the claims about p̃, and then those about the shape of p*.
     claims = [_estimate_claim(name, found) for name, found in results.items()]
     claims += [
         _community_claim(results["C5"].optimal),
@@ -138,6 +139,7 @@ def _tree_claim(p: np.ndarray) -> Claim:
 
 def _least_probability_claim(optima: list[np.ndarray]) -> Claim:
     """Check that no node of any graph is much less likely under p* than under uniform sampling."""
+    # Solve min p* = 1/(α²n) for α on each graph, and take the worst.
     alpha = max(1 / np.sqrt(len(p) * p.min()) for p in optima)
     return Claim(
         subject="largest α, where min p* = 1/(α²n)",

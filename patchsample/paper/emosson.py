@@ -63,10 +63,12 @@ def run(picture: Picture, is_stand_in: bool, seed: int, progress: Progress) -> F
     for name, settings in _RUNS.items():
         rebuilt = experiment.reconstruct(replace(settings, seed=seed))
         assert rebuilt.pixels is not None
+        # The pictures are written at full size.
         sampled = black_out(picture.values, rebuilt.kept, settings.patch_size)
         files[f"sampled_{name}.png"] = _png(picture, sampled)
         files[f"reconstruction_{name}.png"] = _png(picture, rebuilt.pixels)
         if name == "default":
+            # The heatmap is the one that `compress` shows.
             assert rebuilt.importance is not None
             files["heatmap.png"] = heatmap_png(rebuilt.importance)
         outcomes[name] = _outcome(picture, rebuilt, sampled)
@@ -91,6 +93,7 @@ def _outcome(original: Picture, rebuilt: Reconstruction, sampled: np.ndarray) ->
         n=rebuilt.kept.size,
         m=rebuilt.draws,
         k=rebuilt.bandlimit,
+        # Draws with replacement may repeat, so this share can be lower than m/n.
         effective_rate=float(rebuilt.kept.mean()),
         snr_db=metrics.snr(original.values, rebuilt.pixels),
         converged=rebuilt.converged,
@@ -100,6 +103,7 @@ def _outcome(original: Picture, rebuilt: Reconstruction, sampled: np.ndarray) ->
 
 
 def _preview(pixels: np.ndarray) -> np.ndarray:
+    # Matplotlib would take much memory to scale down a whole photo.
     small = shrink(Picture(pixels), _PREVIEW_SIDE)
     return np.asarray(small.to_pil().convert("RGB"))
 

@@ -74,6 +74,8 @@ def uniform_distribution(graph: Graph) -> np.ndarray:
 
 def _path() -> PaperGraph:
     """Return a graph that joins each node to the next."""
+    # The diagonal above the main one holds each edge once. Adding its transpose makes it
+    # undirected.
     weights = sparse.eye_array(_PATH_NODES, k=1)
     coordinates = np.column_stack([np.arange(_PATH_NODES), np.zeros(_PATH_NODES)])
     return PaperGraph(Graph(weights + weights.T), coordinates)
@@ -100,6 +102,7 @@ def _communities(sizes: list[int]) -> PaperGraph:
     The paper gives the sizes but not the generator's settings. PyGSP's defaults leave some nodes
     so loosely tied that they, and not the communities, take the first ten eigenvectors.
     """
+    # The seed is fixed, so that every experiment sees the same graph.
     rng = np.random.default_rng(0)
     n = sum(sizes)
     community = np.repeat(np.arange(len(sizes)), sizes)

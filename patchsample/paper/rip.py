@@ -98,6 +98,7 @@ def measure(
 ) -> Curves:
     """Count the draws that embed the band. p̃ is estimated afresh for each trial."""
     graph = paper_graph(name).graph
+    # Two distributions are fixed. p̃ is random, and its noise is part of what is measured.
     distributions = {
         "uniform": uniform_distribution(graph),
         "optimal": optimal_distribution(graph, k),
@@ -106,6 +107,7 @@ def measure(
     for trial in range(trials):
         distributions["estimated"] = paper_estimate(graph, k, rng)
         for label, p in distributions.items():
+            # Each m gets a draw of its own, with replacement as in the paper.
             for index, m in enumerate(samples):
                 draw = sample(p, m, rng=rng)
                 if rip_constants(graph, k, draw).lower < _MAX_DELTA:
@@ -133,6 +135,7 @@ def run(quick: bool, rng: np.random.Generator, progress: Progress) -> Findings:
         "rip_graphs.png": _plot_other_graphs(results),
         "rip.csv": _table(results, trials),
     }
+    # The claims follow the figures: first the community graphs, then the others.
     claims = _community_claims(results, list(squared_coherences.values()))
     claims += _bunny_claims(results["bunny", 100])
     for (name, k), curves in results.items():
@@ -157,6 +160,7 @@ def _table(results: _Results, trials: int) -> bytes:
 
 def _community_claims(results: _Results, squared_coherences: list[float]) -> list[Claim]:
     """Check that a small community makes uniform sampling harder, but not p* or p̃."""
+    # Each list runs from C1 to C5, so the smallest community shrinks along it.
     curves = [results[name, _SMALL_K] for name in COMMUNITIES]
     uniform = [curve.needed("uniform") for curve in curves]
     optimal = [curve.needed("optimal") for curve in curves]
@@ -221,6 +225,8 @@ def _ranking_claim(name: str, k: int, curves: Curves) -> Claim:
     uniform = curves.needed("uniform")
     optimal = curves.needed("optimal")
     estimated = curves.needed("estimated")
+    # With a narrow band, p* is nearly uniform. With a wide one, it gains only on irregular graphs,
+    # where some eigenvectors gather on a few nodes.
     if k == _SMALL_K:
         paper = "all alike"
         agrees = _alike([uniform, optimal, estimated])
@@ -244,6 +250,7 @@ def _alike(values: Sequence[float]) -> bool:
 
 
 def _listed(values: Sequence[float]) -> str:
+    # An infinite m* means that no m that we tried was enough.
     return ", ".join(f"{value:.0f}" if value < np.inf else "over range" for value in values)
 
 

@@ -55,6 +55,7 @@ def reproduce_all(
                 is_stand_in = photo is None
                 findings = emosson.run(picture, is_stand_in, seed, progress)
             else:
+                # A fresh generator gives the same result whether the experiment runs alone or not.
                 run_experiment = _ON_GRAPHS[name]
                 findings = run_experiment(quick, np.random.default_rng(seed), progress)
 
