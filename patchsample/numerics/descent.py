@@ -10,21 +10,44 @@ Dong, Charikar and Li, "Efficient k-nearest neighbor graph construction for gene
 measures", WWW 2011.
 """
 
+import math
+
 import numpy as np
 
 from patchsample.numerics.operator import aligned_zeros
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
-from patchsample.runtime.compiling import kernel, subroutine
+from patchsample.runtime.compiling import helper, kernel, subroutine
 from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.progress import Progress
 from patchsample.runtime.simd import load, prefetch, splat, squared_differences, total
 
-MAX_DIMENSIONS = 2**31 // 255**2  # Squared distances are summed in int32.
+# Squared distances are summed in int32.
+MAX_DIMENSIONS = 2**31 // 255**2
+_INFINITELY_FAR = 2**31 - 1
+
+# Points are padded to whole cache lines, and compared one line at a time.
 _CHUNK = 64
+# A candidate's point is fetched into the cache this many candidates before it is needed.
+_PREFETCH_CANDIDATES = 12
+_POINTS_PER_TASK = 4096
+
+# Shorter lists than this would lead to too few candidates.
+_MIN_LIST_LENGTH = 16
+# The second order shrinks the main axis by this factor.
+_MAIN_AXIS_SHRINKAGE = 0.25
+# The search stops once a round replaces a smaller share of the neighbours than this.
+_CONVERGED_SHARE = 0.05
 _MAX_ROUNDS = 8
-_SETTLED = 0.05  # Stop once a round replaces a smaller share of the neighbours than this.
-_SEEN = 4096
-_FAR = 2**31 - 1
+# Each round takes about this share of the time of the one before.
+_ROUND_DECAY = 0.6
+# This is the size of the hash set of candidates that a point has seen. It is a power of two.
+_SEEN_SLOTS = 4096
+
+# These are the two columns of `counts`, and the two rows of `queue`.
+_NEW = 0
+_OLD = 1
+_CANDIDATE = 0
+_DISTANCE = 1
 
 
 def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
@@ -33,38 +56,69 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
     `points` is uint8, and sorted so that similar rows are close: that gives the first guess, and
     keeps the search in cache. A neighbour's neighbours are then tried, round after round.
     """
-    n, width = len(points), max(k, 16)
-    coordinates, given = leading_coordinates(points), points
-    points = aligned_zeros((n, given.shape[1] + -given.shape[1] % _CHUNK), np.uint8)
-    points[:, : given.shape[1]] = given
-    nearest = np.zeros((n, width), np.int32)
-    distances = np.full((n, width), _FAR, np.int32)
-    fresh = np.zeros((n, width), np.bool_)
-    lists = (nearest, distances, fresh)
+    n = len(points)
+    coordinates = leading_coordinates(points)
+    points = _padded(points)
 
-    room = width * 3 // 2
+    # Each point has a list of neighbours, nearest first. Those of the last round are marked new.
+    length = max(k, _MIN_LIST_LENGTH)
+    nearest = np.zeros((n, length), np.int32)
+    distances = np.full((n, length), _INFINITELY_FAR, np.int32)
+    is_new = np.zeros((n, length), np.bool_)
 
     def try_window(start: int, stop: int, order: np.ndarray) -> None:
-        _try_window(start, stop, points, order, np.empty((2, 2 * width), np.uint32), *lists)
-
-    def improve(start: int, stop: int) -> None:
-        scratch = np.empty(_SEEN, np.uint32), np.empty((2, room**2 + 1), np.uint32)
-        _improve(start, stop, points, contacts, counts, *scratch, *lists)
+        _try_window(
+            start,
+            stop,
+            points=points,
+            order=order,
+            queue=np.empty((2, 2 * length), np.uint32),
+            nearest=nearest,
+            distances=distances,
+            is_new=is_new,
+        )
 
     # A second order, blind to the main axis, joins points that the first one cut apart.
-    coordinates[:, 0] *= 0.25
-    for order in (np.arange(n), similarity_order(coordinates)):
-        over_rows(try_window, n, order)
-    contacts, counts = np.zeros((n, room), np.uint32), np.empty((n, 2), np.uint32)
-    for finished in range(_MAX_ROUNDS):
-        progress(1 - 0.6 ** (finished + 1))
+    over_rows(try_window, n, order=np.arange(n))
+    coordinates[:, 0] *= _MAIN_AXIS_SHRINKAGE
+    over_rows(try_window, n, order=similarity_order(coordinates))
+
+    # A point's contacts are its neighbours, and some of the points whose neighbour it is.
+    max_contacts = length * 3 // 2
+    contacts = np.zeros((n, max_contacts), np.uint32)
+    counts = np.empty((n, 2), np.uint32)
+
+    def try_contacts(start: int, stop: int) -> None:
+        _try_contacts(
+            start,
+            stop,
+            points=points,
+            contacts=contacts,
+            counts=counts,
+            seen=np.empty(_SEEN_SLOTS, np.uint32),
+            queue=np.empty((2, max_contacts**2 + 1), np.uint32),
+            nearest=nearest,
+            distances=distances,
+            is_new=is_new,
+        )
+
+    for rounds_done in range(_MAX_ROUNDS):
+        progress(1 - _ROUND_DECAY ** (rounds_done + 1))
         counts[:] = 0
-        _list_contacts(nearest, fresh, contacts, counts)
-        fresh[:] = False
-        over_rows(improve, n, rows=4096)
-        if np.count_nonzero(fresh) < _SETTLED * fresh.size:
+        _list_contacts(nearest=nearest, is_new=is_new, contacts=contacts, counts=counts)
+        is_new[:] = False
+        over_rows(try_contacts, n, rows=_POINTS_PER_TASK)
+        if np.count_nonzero(is_new) < _CONVERGED_SHARE * is_new.size:
             break
     return nearest[:, :k], distances[:, :k]
+
+
+def _padded(points: np.ndarray) -> np.ndarray:
+    """Return a copy in which each point starts on a cache line, and is filled up with zeros."""
+    n, dimensions = points.shape
+    padded = aligned_zeros((n, math.ceil(dimensions / _CHUNK) * _CHUNK), np.uint8)
+    padded[:, :dimensions] = points
+    return padded
 
 
 @subroutine
@@ -75,34 +129,51 @@ def _offer(
     count: int,
     nearest: np.ndarray,
     distances: np.ndarray,
-    fresh: np.ndarray,
+    is_new: np.ndarray,
 ) -> None:
-    """Insert into the sorted list of i those of `queue[0, :count]` that are near enough and new."""
-    size, last = points.shape[1], nearest.shape[1] - 1
-    near = np.uint64(0)
-    for candidate in range(count):  # No branch on a distance, so that the loads overlap.
-        j, soon = queue[0, candidate], queue[0, candidate + 12 if candidate + 12 < count else 0]
-        gaps = splat(0, squared_differences(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
-        for at in range(0, size, _CHUNK):
-            prefetch(points, soon * size + at)
-            mine = load(points, i * size + at, _CHUNK)
-            gaps += squared_differences(mine, load(points, j * size + at, _CHUNK))
-        queue[0, near], queue[1, near] = j, total(gaps)
-        near += np.uint64(total(gaps) < distances[i, last])
+    """Insert into the list of i those of `count` queued candidates that are near enough."""
+    size = points.shape[1]
+    last = nearest.shape[1] - 1
 
-    for candidate in range(near):
-        j, distance = queue[0, candidate], np.int32(queue[1, candidate])
-        place = known = 0
+    # Measure each candidate, and move those that beat the last neighbour to the front of the queue.
+    # This has no branch on a distance, so that the loads of several candidates overlap.
+    n_near = np.uint64(0)
+    for candidate in range(count):
+        j = queue[_CANDIDATE, candidate]
+        ahead = candidate + _PREFETCH_CANDIDATES
+        upcoming = queue[_CANDIDATE, ahead if ahead < count else 0]
+        squares = splat(0, squared_differences(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
+        for at in range(0, size, _CHUNK):
+            prefetch(points, upcoming * size + at)
+            own = load(points, i * size + at, _CHUNK)
+            squares += squared_differences(own, load(points, j * size + at, _CHUNK))
+        queue[_CANDIDATE, n_near] = j
+        queue[_DISTANCE, n_near] = total(squares)
+        n_near += np.uint64(total(squares) < distances[i, last])
+
+    for candidate in range(n_near):
+        j = queue[_CANDIDATE, candidate]
+        distance = np.int32(queue[_DISTANCE, candidate])
+
+        # Find its place in the list, and whether it is there already.
+        place = 0
+        copies = 0
         for rank in range(last + 1):
             place += distances[i, rank] <= distance
-            known += (nearest[i, rank] == j) & (distances[i, rank] == distance)
-        if known or place > last:
+            copies += (nearest[i, rank] == j) & (distances[i, rank] == distance)
+        if copies > 0 or place > last:
             continue
-        for at in range(last, place, -1):
-            to, source = np.uint64(at), np.uint64(at - 1)
-            nearest[i, to], distances[i, to] = nearest[i, source], distances[i, source]
-            fresh[i, to] = fresh[i, source]
-        nearest[i, place], distances[i, place], fresh[i, place] = j, distance, True
+
+        # Make room there. Unsigned indices spare the test for negative ones.
+        for rank in range(last, place, -1):
+            target = np.uint64(rank)
+            source = np.uint64(rank - 1)
+            nearest[i, target] = nearest[i, source]
+            distances[i, target] = distances[i, source]
+            is_new[i, target] = is_new[i, source]
+        nearest[i, place] = j
+        distances[i, place] = distance
+        is_new[i, place] = True
 
 
 @kernel
@@ -114,44 +185,49 @@ def _try_window(
     queue: np.ndarray,
     nearest: np.ndarray,
     distances: np.ndarray,
-    fresh: np.ndarray,
+    is_new: np.ndarray,
 ) -> None:
-    """Offer each point the points around it in `order`."""
+    """Offer each point as many of the points around it in `order` as the queue holds."""
+    reach = queue.shape[1] // 2
     for at in range(start, stop):
         count = 0
-        for gap in range(1, queue.shape[1] // 2 + 1):
-            for other in (at - gap, at + gap):
+        for offset in range(1, reach + 1):
+            for other in (at - offset, at + offset):
                 if 0 <= other < len(order):
-                    queue[0, count] = order[other]
+                    queue[_CANDIDATE, count] = order[other]
                     count += 1
-        _offer(points, order[at], queue, count, nearest, distances, fresh)
+        _offer(points, order[at], queue, count, nearest, distances, is_new)
 
 
 @kernel
 def _list_contacts(
-    nearest: np.ndarray, fresh: np.ndarray, contacts: np.ndarray, counts: np.ndarray
+    nearest: np.ndarray, is_new: np.ndarray, contacts: np.ndarray, counts: np.ndarray
 ) -> None:
-    """List each point's neighbours, then as many as fit of the points that chose it.
+    """List each point's neighbours, and then as many as fit of the points that chose it."""
+    for i in range(len(nearest)):
+        for rank in range(nearest.shape[1]):
+            _add_contact(contacts, counts, i, nearest[i, rank], is_new[i, rank])
+    for i in range(len(nearest)):
+        for rank in range(nearest.shape[1]):
+            _add_contact(contacts, counts, nearest[i, rank], i, is_new[i, rank])
 
-    Fresh contacts fill a row from the left and old ones from the right; `counts` holds how many.
-    """
-    room = contacts.shape[1]
-    for backward in range(2):
-        for i in range(len(nearest)):
-            for rank in range(nearest.shape[1]):
-                owner, other = (nearest[i, rank], i) if backward else (i, nearest[i, rank])
-                if counts[owner, 0] + counts[owner, 1] == room:
-                    continue
-                if fresh[i, rank]:
-                    contacts[owner, counts[owner, 0]] = other
-                    counts[owner, 0] += 1
-                else:
-                    counts[owner, 1] += 1
-                    contacts[owner, room - counts[owner, 1]] = other
+
+@helper
+def _add_contact(contacts: np.ndarray, counts: np.ndarray, i: int, j: int, is_new: bool) -> None:
+    """Add j to the contacts of i. New ones fill the row from the left, old ones from the right."""
+    max_contacts = contacts.shape[1]
+    if counts[i, _NEW] + counts[i, _OLD] == max_contacts:
+        return
+    if is_new:
+        contacts[i, counts[i, _NEW]] = j
+        counts[i, _NEW] += 1
+    else:
+        counts[i, _OLD] += 1
+        contacts[i, max_contacts - counts[i, _OLD]] = j
 
 
 @kernel
-def _improve(
+def _try_contacts(
     start: int,
     stop: int,
     points: np.ndarray,
@@ -161,30 +237,54 @@ def _improve(
     queue: np.ndarray,
     nearest: np.ndarray,
     distances: np.ndarray,
-    fresh: np.ndarray,
+    is_new: np.ndarray,
 ) -> None:
     """Offer each point its contacts' contacts, unless both steps were known a round ago."""
-    room, mask = contacts.shape[1], np.uint32(_SEEN - 1)
+    max_contacts = contacts.shape[1]
     for i in range(start, stop):
         # `seen` is a lossy hash set: a collision only costs a repeated distance.
-        for at in range(_SEEN):
-            seen[at] = i
+        for slot in range(_SEEN_SLOTS):
+            seen[slot] = i
         for rank in range(nearest.shape[1]):
-            seen[nearest[i, rank] & mask] = nearest[i, rank]
-        queued = np.uint64(0)
-        for slot in range(room):
-            prefetch(counts, 2 * contacts[i, slot])
-            prefetch(contacts, room * contacts[i, slot])
-            prefetch(contacts, room * contacts[i, slot] + room - 1)
-        for slot in range(room):
-            is_fresh = slot < counts[i, 0]
-            if not is_fresh and slot < room - counts[i, 1]:
-                continue
+            seen[nearest[i, rank] & (_SEEN_SLOTS - 1)] = nearest[i, rank]
+
+        # Fetch the rows of all the contacts before reading the first.
+        for slot in range(max_contacts):
             contact = contacts[i, slot]
-            old = room - counts[contact, 1] if is_fresh else room
-            for first, end in ((np.int64(0), np.int64(counts[contact, 0])), (old, room)):
-                for at in range(first, end):
-                    queue[0, queued] = j = contacts[contact, np.uint64(at)]
-                    queued += np.uint64((seen[j & mask] != j) & (j != i))
-                    seen[j & mask] = j
-        _offer(points, i, queue, np.int64(queued), nearest, distances, fresh)
+            prefetch(counts, 2 * contact)
+            prefetch(contacts, max_contacts * contact)
+            prefetch(contacts, max_contacts * contact + max_contacts - 1)
+
+        # A new contact offers all of its own contacts, and an old one only its new ones.
+        count = 0
+        for slot in range(counts[i, _NEW]):
+            contact = contacts[i, slot]
+            first_old = max_contacts - counts[contact, _OLD]
+            count = _enqueue(contacts, contact, 0, counts[contact, _NEW], i, seen, queue, count)
+            count = _enqueue(contacts, contact, first_old, max_contacts, i, seen, queue, count)
+        for slot in range(max_contacts - counts[i, _OLD], max_contacts):
+            contact = contacts[i, slot]
+            count = _enqueue(contacts, contact, 0, counts[contact, _NEW], i, seen, queue, count)
+        _offer(points, i, queue, count, nearest, distances, is_new)
+
+
+@helper
+def _enqueue(
+    contacts: np.ndarray,
+    contact: int,
+    start: int,
+    stop: int,
+    i: int,
+    seen: np.ndarray,
+    queue: np.ndarray,
+    count: int,
+) -> int:
+    """Queue those of `contacts[contact, start:stop]` that i has not seen. Return the new count."""
+    for at in range(start, stop):
+        j = contacts[contact, np.uint64(at)]
+        slot = j & np.uint32(_SEEN_SLOTS - 1)
+        # To avoid a branch, j is always written, and the next one overwrites it if it was seen.
+        queue[_CANDIDATE, np.uint64(count)] = j
+        count += (seen[slot] != j) & (j != i)
+        seen[slot] = j
+    return count

@@ -15,9 +15,21 @@ from patchsample.runtime.compiling import kernel
 Solver = Callable[[np.ndarray], np.ndarray]
 """Returns A⁻¹b, for b of shape (n, columns)."""
 
-MAX_ENTRIES = 50_000_000  # Of the matrix. SuperLU's 32-bit sizes overflow soon after.
-_PRODUCTS_PER_ENTRY = 1000  # Of the allowed fill. A dense core takes more, and is slow to make.
+# This is added to a diagonal of ones, so that rounding cannot make the matrix singular.
+RIDGE = 1e-15
+
+# SuperLU's 32-bit sizes overflow soon after a matrix has this many entries.
+_MAX_ENTRIES = 50_000_000
+# A factor may cost this many products for each entry allowed. A dense core costs more.
+_PRODUCTS_PER_ENTRY = 1000
+
+# Ordering a matrix of more entries than this takes long, so it is first tested for width.
 _QUICK_TO_ORDER = 2_000_000
+# A matrix is wide if its mean row reaches back over n/20 columns, and over 3000.
+_WIDE_DIVISOR = 20
+_WIDE_COLUMNS = 3000
+
+_NONE = -1
 
 
 def factorise(matrix: sparse.csr_array, max_fill: float) -> Solver | None:
@@ -25,42 +37,58 @@ def factorise(matrix: sparse.csr_array, max_fill: float) -> Solver | None:
 
     The rows should be in an order that keeps neighbours close.
     """
-    if matrix.nnz > MAX_ENTRIES or (matrix.nnz > _QUICK_TO_ORDER and is_wide(matrix)):
+    if matrix.nnz > _MAX_ENTRIES:
         return None
-    # Rounding can drop an entry on one side only, and METIS crashes on such a pattern.
-    edges = sparse.triu(matrix, 1, "csr")
-    edges = sparse.csr_array(edges + edges.T)
-    order = _dissection(edges)
-    fill, operations = cholesky_cost(edges[order][:, order], max_fill)
-    if fill > max_fill or operations > _PRODUCTS_PER_ENTRY * max_fill:
+    if matrix.nnz > _QUICK_TO_ORDER and is_wide(matrix):
         return None
 
-    scale, position = 1 / np.sqrt(matrix.diagonal()[order, None]), np.argsort(order)
-    ridge = (1 + 1e-15) * sparse.eye_array(len(order))
-    scaled = sparse.csc_array(edges[order][:, order] * scale * scale.T + ridge)
-    del edges
-    try:  # Pivoting would add fill that was not counted.
-        factors = splu(scaled, "NATURAL", 0, options={"SymmetricMode": True})
-    except (MemoryError, RuntimeError):  # The latter if it is singular by rounding.
+    # Rounding can drop an entry on one side only, and METIS crashes on such a pattern.
+    upper = sparse.triu(matrix, k=1, format="csr")
+    edges = sparse.csr_array(upper + upper.T)
+    del upper
+    order = _elimination_order(edges)
+    edges = edges[order][:, order]
+    fill, products = cholesky_cost(edges, max_fill)
+    if fill > max_fill or products > _PRODUCTS_PER_ENTRY * max_fill:
         return None
+
+    # Scale the matrix to a diagonal of ones.
+    scale = 1 / np.sqrt(matrix.diagonal()[order, None])
+    diagonal = (1 + RIDGE) * sparse.eye_array(len(order))
+    scaled = sparse.csc_array(edges * scale * scale.T + diagonal)
+    del edges
+    try:
+        # Pivoting would add fill that was not counted.
+        factors = splu(
+            scaled, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
+    except (MemoryError, RuntimeError):
+        # SuperLU raises the latter if rounding has made the matrix singular.
+        return None
+
+    position = np.argsort(order)
     return lambda b: (scale * factors.solve(scale * b[order]))[position]
 
 
 def is_wide(matrix: sparse.csr_array) -> bool:
     """Say whether rows reach so far that no small set of nodes is likely to cut the graph."""
+    n = matrix.shape[0]
     rows = np.flatnonzero(np.diff(matrix.indptr))
-    reach = rows - np.minimum.reduceat(matrix.indices, matrix.indptr[rows])
-    return bool(reach.clip(0).sum() > matrix.shape[0] * max(matrix.shape[0] / 20, 3000))
+    first_columns = np.minimum.reduceat(matrix.indices, matrix.indptr[rows])
+    reach = (rows - first_columns).clip(min=0)
+    return bool(reach.sum() > n * max(n / _WIDE_DIVISOR, _WIDE_COLUMNS))
 
 
-def _dissection(edges: sparse.csr_array) -> np.ndarray:
+def _elimination_order(edges: sparse.csr_array) -> np.ndarray:
     """Return an order of elimination that keeps the fill low."""
     import pymetis
 
     if edges.nnz == 0:
         return np.arange(edges.shape[0])
-    indptr, indices = (a.astype(pymetis.zero_copy_dtype()) for a in (edges.indptr, edges.indices))
-    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(indptr, indices))[0])
+    index_type = pymetis.zero_copy_dtype()
+    graph = pymetis.CSRAdjacency(edges.indptr.astype(index_type), edges.indices.astype(index_type))
+    order, _ = pymetis.nested_dissection(graph)
+    return np.asarray(order)
 
 
 def cholesky_cost(edges: sparse.csr_array, max_fill: float) -> tuple[float, float]:
@@ -69,8 +97,15 @@ def cholesky_cost(edges: sparse.csr_array, max_fill: float) -> tuple[float, floa
     It stops counting once the entries pass `max_fill`.
     """
     n = edges.shape[0]
-    parent, visitor, counts = np.full(n, -1), np.full(n, -1), np.zeros(n)
-    _count_columns(edges.indptr, edges.indices, float(max_fill), parent, visitor, counts)
+    counts = np.zeros(n)
+    _count_columns(
+        indptr=edges.indptr,
+        indices=edges.indices,
+        max_fill=float(max_fill),
+        parent=np.full(n, _NONE),
+        last_row=np.full(n, _NONE),
+        counts=counts,
+    )
     return float(counts.sum()), float(np.square(counts).sum())
 
 
@@ -80,19 +115,24 @@ def _count_columns(
     indices: np.ndarray,
     max_fill: float,
     parent: np.ndarray,
-    visitor: np.ndarray,
+    last_row: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Row i of the factor holds the paths up the elimination tree from i's earlier neighbours."""
+    """Count the entries in each column of the factor.
+
+    Row i of the factor holds the paths up the elimination tree from i's earlier neighbours.
+    `parent` is that tree, and `last_row` is the last row whose paths came through each node.
+    """
     fill = 0
     for i in range(len(parent)):
         for edge in range(indptr[i], indptr[i + 1]):
+            # Climb until the path reaches i, or joins one that is already counted.
             j = indices[edge]
-            while j < i and visitor[j] != i:
-                visitor[j] = i
+            while j < i and last_row[j] != i:
+                last_row[j] = i
                 counts[j] += 1
                 fill += 1
-                if parent[j] < 0:
+                if parent[j] == _NONE:
                     parent[j] = i
                 j = parent[j]
         if fill > max_fill:

@@ -9,6 +9,10 @@ from scipy.sparse import csgraph
 
 from patchsample.numerics.operator import Operator
 
+# The bound on λₙ tightens with each step of power iteration.
+_POWER_STEPS = 8
+_TINY = 1e-30
+
 
 class Laplacian:
     """L = D − W, or I − D^(−1/2) W D^(−1/2) if `normalized`.
@@ -20,19 +24,23 @@ class Laplacian:
     def __init__(
         self, weights: sparse.csr_array, normalized: bool, order: np.ndarray | None = None
     ) -> None:
-        self.weights, self.normalized, self.n_nodes = weights, normalized, int(weights.shape[0])
+        self.weights = weights
+        self.normalized = normalized
+        self.n_nodes = int(weights.shape[0])
         if order is not None:
+            # This takes the place of the cached property.
             self.order = order
 
     @cached_property
     def degrees(self) -> np.ndarray:
-        """dᵢ = Σⱼ Wᵢⱼ."""
+        """The degree of each node, dᵢ = Σⱼ Wᵢⱼ."""
         return self.weights @ np.ones(self.n_nodes)
 
     def matrix(self) -> sparse.csr_array:
         """Return L, in float64."""
         scale = sparse.diags_array(1 / self.null_vector)
-        return sparse.csr_array(scale @ (sparse.diags_array(self.degrees) - self.weights) @ scale)
+        combinatorial = sparse.diags_array(self.degrees) - self.weights
+        return sparse.csr_array(scale @ combinatorial @ scale)
 
     @cached_property
     def null_vector(self) -> np.ndarray:
@@ -52,10 +60,11 @@ class Laplacian:
         if self.normalized or self.weights.nnz == 0:
             return 2.0
         x = np.ones(self.n_nodes)
-        for _ in range(8):
-            image = self.degrees * x + self.weights @ x
-            bound = float(np.max(image / x))
-            x = np.maximum(image / image.max(), 1e-30)
+        for _ in range(_POWER_STEPS):
+            Qx = self.degrees * x + self.weights @ x
+            bound = float(np.max(Qx / x))
+            # The bound only holds while x stays positive.
+            x = np.maximum(Qx / Qx.max(), _TINY)
         return bound
 
     @cached_property
@@ -72,21 +81,24 @@ class Laplacian:
 
     def operator(self, dtype: DTypeLike, scale: float = 1.0) -> Operator:
         """Return scale·L, for blocks of `dtype` whose rows are in `order`."""
-        w = self.ordered_weights
-        data = w.data * np.float64(scale)
+        W = self.ordered_weights
+        data = W.data * np.float64(scale)
         excess = np.zeros(self.n_nodes)
         if self.normalized:
-            inverse = 1 / self.null_vector[self.order]
-            data *= inverse[w.indices] * np.repeat(inverse, np.diff(w.indptr))
-            excess = scale * inverse * (self.degrees[self.order] * inverse - w @ inverse)
-        data[data < np.finfo(dtype).tiny ** 0.5] = 0  # Denormal products are very slow.
-        weights = sparse.csr_array((data.astype(dtype), w.indices, w.indptr), w.shape)
+            # The weights become wᵢⱼ/vᵢvⱼ. The excess is what their sums lack of L's diagonal.
+            inverse_v = 1 / self.null_vector[self.order]
+            data *= inverse_v[W.indices] * np.repeat(inverse_v, np.diff(W.indptr))
+            excess = scale * inverse_v * (self.degrees[self.order] * inverse_v - W @ inverse_v)
+
+        # Products that come out denormal are very slow.
+        data[data < np.finfo(dtype).tiny ** 0.5] = 0
+        weights = sparse.csr_array((data.astype(dtype), W.indices, W.indptr), W.shape)
         return Operator(weights, excess.astype(dtype))
 
 
 def with_small_indices(matrix: sparse.csr_array) -> sparse.csr_array:
     """Return `matrix` with 32-bit indices if they fit, which halves their memory traffic."""
-    if max(matrix.nnz, matrix.shape[0]) < 2**31:
+    if max(matrix.nnz, matrix.shape[0]) <= np.iinfo(np.int32).max:
         matrix.indices = matrix.indices.astype(np.int32, copy=False)
         matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
     return matrix

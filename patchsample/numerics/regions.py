@@ -8,8 +8,12 @@ from scipy.sparse import csgraph
 
 from patchsample.runtime.compiling import helper, kernel
 
-# Off the round numbers, so that no common ratio of weights lies on a threshold.
+# The thresholds avoid round numbers, so that no common ratio of weights lies on one.
 _THRESHOLDS = 3.3 * 10.0 ** np.arange(6, -5, -1)
+
+# A node that has no place in the heap is either not yet reached, or in a region.
+_UNSEEN = -1
+_COVERED = -2
 
 
 def clusters(weights: sparse.csr_array) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -17,17 +21,24 @@ def clusters(weights: sparse.csr_array) -> Iterator[tuple[np.ndarray, np.ndarray
 
     Each item gives every node's cluster, and the weight of the edges that leave each cluster.
     """
-    last = 0
+    previous_count = 0
     for threshold in _THRESHOLDS:
-        strong = weights.data > threshold
-        if (count := int(np.count_nonzero(strong))) > last:
-            last, tight = count, weights.copy()
-            tight.data *= strong
-            tight.eliminate_zeros()
-            labels = csgraph.connected_components(tight, connection="strong")[1]
-            own = np.repeat(labels, np.diff(weights.indptr))
-            leaves = own != labels[weights.indices]
-            yield labels, np.bincount(own[leaves], weights.data[leaves], labels.max() + 1)
+        is_strong = weights.data > threshold
+        count = np.count_nonzero(is_strong)
+        if count == previous_count:
+            # With no new edge, the clusters would be the same again.
+            continue
+        previous_count = int(count)
+
+        strong = weights.copy()
+        strong.data *= is_strong
+        strong.eliminate_zeros()
+        # On a symmetric matrix, "strong" gives the same answer without building a transpose.
+        n_clusters, labels = csgraph.connected_components(strong, connection="strong")
+
+        source_labels = np.repeat(labels, np.diff(weights.indptr))
+        leaves = source_labels != labels[weights.indices]
+        yield labels, np.bincount(source_labels[leaves], weights.data[leaves], n_clusters)
 
 
 def far_apart(
@@ -38,29 +49,41 @@ def far_apart(
     Raise a node to 1, and another follows by Σⱼ wᵢⱼxⱼ / diagonalᵢ. Its region is the `size` nodes
     that follow it most, among those in no other region.
     """
-    n, taken = len(diagonal), np.empty(wanted, np.intp)
-    scratch = np.zeros(n), np.empty(n, np.intp), np.full(n, _UNSEEN, np.intp)
-    edges = weights.indptr, weights.indices, weights.data
-    return taken[: _take(*edges, diagonal, ranked, size, *scratch, taken)]
-
-
-_UNSEEN, _COVERED = -1, -2
+    n = len(diagonal)
+    taken = np.empty(wanted, np.intp)
+    count = _take_far_apart(
+        indptr=weights.indptr,
+        indices=weights.indices,
+        weights=weights.data,
+        diagonal=diagonal,
+        ranked=ranked,
+        size=size,
+        x=np.zeros(n),
+        heap=np.empty(n, np.intp),
+        place=np.full(n, _UNSEEN, np.intp),
+        taken=taken,
+    )
+    return taken[:count]
 
 
 @kernel
-def _take(
+def _take_far_apart(
     indptr: np.ndarray,
     indices: np.ndarray,
     weights: np.ndarray,
     diagonal: np.ndarray,
     ranked: np.ndarray,
     size: int,
-    level: np.ndarray,
+    x: np.ndarray,
     heap: np.ndarray,
     place: np.ndarray,
     taken: np.ndarray,
 ) -> int:
-    """Grow each region from a heap of its border, by `level`. `place` finds a node in the heap."""
+    """Fill `taken`, and return how many nodes it got.
+
+    The border of the growing region is a heap, with the highest x on top. `place` says where in
+    the heap each node is.
+    """
     count = 0
     for centre in ranked:
         if place[centre] == _COVERED:
@@ -69,45 +92,63 @@ def _take(
         count += 1
         if count == len(taken):
             break
-        heap[0], level[centre], border = centre, 1.0, 1
+
+        x[centre] = 1.0
+        heap[0] = centre
+        heap_size = 1
         for _ in range(size):
+            # The node that follows most moves from the border into the region.
             i = heap[0]
-            border -= 1
-            _sink(heap, place, level, heap[border], border)
+            heap_size -= 1
+            _sift_down(heap, place, x, heap[heap_size], heap_size)
             place[i] = _COVERED
+
+            # Its neighbours join the border, and follow it.
             for edge in range(indptr[i], indptr[i + 1]):
                 j = indices[edge]
                 if place[j] == _UNSEEN:
-                    place[j], level[j] = border, 0.0
-                    border += 1
+                    x[j] = 0.0
+                    place[j] = heap_size
+                    heap_size += 1
                 if place[j] != _COVERED:
-                    level[j] += level[i] * weights[edge] / diagonal[j]
-                    _rise(heap, place, level, j, place[j])
-            if border == 0:
+                    x[j] += x[i] * weights[edge] / diagonal[j]
+                    _sift_up(heap, place, x, j, place[j])
+            if heap_size == 0:
                 break
-        for at in range(border):
+
+        # The nodes that are left on the border are free for the next region.
+        for at in range(heap_size):
             place[heap[at]] = _UNSEEN
     return count
 
 
 @helper
-def _rise(heap: np.ndarray, place: np.ndarray, level: np.ndarray, node: int, at: int) -> None:
-    while at > 0 and level[heap[(at - 1) // 2]] < level[node]:
-        heap[at] = heap[(at - 1) // 2]
+def _sift_up(heap: np.ndarray, place: np.ndarray, x: np.ndarray, node: int, at: int) -> None:
+    """Put `node` in the heap, at place `at` or as far above it as its x belongs."""
+    while at > 0:
+        parent = (at - 1) // 2
+        if not x[heap[parent]] < x[node]:
+            break
+        heap[at] = heap[parent]
         place[heap[at]] = at
-        at = (at - 1) // 2
-    heap[at], place[node] = node, at
+        at = parent
+    heap[at] = node
+    place[node] = at
 
 
 @helper
-def _sink(heap: np.ndarray, place: np.ndarray, level: np.ndarray, node: int, length: int) -> None:
+def _sift_down(heap: np.ndarray, place: np.ndarray, x: np.ndarray, node: int, size: int) -> None:
+    """Put `node` in place of the top of the heap, or as far below it as its x belongs."""
     at = 0
-    while 2 * at + 1 < length:
+    while 2 * at + 1 < size:
+        # Of the two children, take the higher.
         child = 2 * at + 1
-        child += child + 1 < length and level[heap[child + 1]] > level[heap[child]]
-        if level[heap[child]] <= level[node]:
+        if child + 1 < size and x[heap[child + 1]] > x[heap[child]]:
+            child += 1
+        if x[heap[child]] <= x[node]:
             break
         heap[at] = heap[child]
         place[heap[at]] = at
         at = child
-    heap[at], place[node] = node, at
+    heap[at] = node
+    place[node] = at

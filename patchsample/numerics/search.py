@@ -15,11 +15,18 @@ from patchsample.numerics import descent
 from patchsample.runtime.parallel import over_rows, serial_blas, thread_count
 from patchsample.runtime.progress import Progress, silent
 
+# Up to this many points, every pair is compared. The limit is higher for floats, since their
+# approximate search starts with a minute of compilation.
 _EXACT_BYTES = 8192
-_EXACT_FLOATS = 25_000  # Higher, since the alternative starts with a minute of compilation.
+_EXACT_FLOATS = 25_000
+# Up to this many dimensions, a k-d tree is exact and quick.
 _TREE_DIMENSIONS = 8
+# With up to this many bytes in a point, all sums are whole numbers under 2²⁴, so float32 is exact.
+_FLOAT32_DIMENSIONS = 256
+_QUERIES_PER_TASK = 128
 
-Neighbors = tuple[np.ndarray, np.ndarray]  # For each point: other points, and squared distances.
+Neighbors = tuple[np.ndarray, np.ndarray]
+"""For each point, a row of other points and a row of its squared distances to them."""
 
 
 def nearest_neighbors(
@@ -34,12 +41,17 @@ def nearest_neighbors(
 
     `pynndescent` asks for that search, whether or not it suits the points.
     """
-    rows = np.ascontiguousarray(points).view(f"V{points.shape[1] * points.itemsize}").ravel()
+    # Seen as one opaque value each, the rows can be compared whole.
+    row_bytes = points.shape[1] * points.itemsize
+    rows = np.ascontiguousarray(points).view(f"V{row_bytes}").ravel()
     _, first, group = np.unique(rows, return_index=True, return_inverse=True)
     if len(first) == len(points):
         return _search(points, k, rng, progress, pynndescent)
-    group = np.argsort(np.argsort(first))[group]  # Number the groups in the order of the points.
-    found = _search(points[np.sort(first)], min(k, len(first) - 1), rng, progress, pynndescent)
+
+    # Number the groups of identical points in the order of the points.
+    group = np.argsort(np.argsort(first))[group]
+    distinct = points[np.sort(first)]
+    found = _search(distinct, min(k, len(distinct) - 1), rng, progress, pynndescent)
     return _share_out(found, group, k, rng)
 
 
@@ -49,54 +61,72 @@ def _share_out(found: Neighbors, group: np.ndarray, k: int, rng: np.random.Gener
     A point takes its copies first, then the members of the nearest groups. Ties are spread over a
     group: always taking its first members would make them hubs, and λₙ enormous.
     """
+    nearest_groups, group_distances = found
+    nearest = np.empty((len(group), k), np.int32)
+    squared = np.zeros((len(group), k), group_distances.dtype)
+
+    # `members` lists the points group by group, and `rank` is a point's place within its group.
     sizes = np.bincount(group)
-    members, starts = np.argsort(group, kind="stable"), np.cumsum(sizes) - sizes
+    starts = np.cumsum(sizes) - sizes
+    members = np.argsort(group, kind="stable")
     rank = np.argsort(members) - starts[group]
-    nearest, squared = (
-        np.empty((len(group), k), np.int32),
-        np.zeros((len(group), k), found[1].dtype),
-    )
 
-    # Most points are alone, and so are all their neighbours.
-    alone = (sizes == 1) & (sizes[found[0]] == 1).all(axis=1) & (found[0].shape[1] == k)
-    if alone.any():
-        nearest[members[starts[alone]]] = members[starts][found[0][alone]]
-        squared[members[starts[alone]]] = found[1][alone]
+    # Most points have no copy, and nor has any of their neighbours.
+    is_simple = np.zeros(len(sizes), bool)
+    if nearest_groups.shape[1] == k:
+        is_simple = (sizes == 1) & (sizes[nearest_groups] == 1).all(axis=1)
+        first_members = members[starts]
+        nearest[first_members[is_simple]] = first_members[nearest_groups[is_simple]]
+        squared[first_members[is_simple]] = group_distances[is_simple]
 
-    who = np.flatnonzero(~alone[group])
-    own, jitter = group[who], rng.random(k)
-    # Each point walks down its groups: column −1 is its own, where it has `left` members to take.
-    column, source, left = np.full(len(who), -1), own.copy(), sizes[own] - 1
+    # Each other point walks along its group's row of `nearest_groups`, and takes the members of one
+    # `source` after another. It begins in column −1, which stands for its own group.
+    points = np.flatnonzero(~is_simple[group])
+    own = group[points]
+    column = np.full(len(points), -1)
+    source = own.copy()
+    untaken = sizes[own] - 1
+
+    # The copies of a point sit on a circle, which is cut into k arcs that each give one neighbour.
+    # The first is the very next on the circle, so that a group never falls apart.
+    arc = np.maximum((sizes[own] - 1) // k, 1)
+    place_in_arc = rng.random(k)
+    place_in_arc[0] = 0
+
     for slot in range(k):
-        spent = np.flatnonzero(left == 0)
-        column[spent] += 1
-        source[spent] = found[0][own[spent], column[spent]]
-        left[spent] = sizes[source[spent]]
-        # The copies of a point sit on a circle, which is cut into k arcs that each give one. The
-        # first is the next on the circle, so a group never falls apart.
-        arc = np.maximum((sizes[own] - 1) // k, 1)
-        copy = rank[who] + 1 + slot * arc + (slot > 0) * (jitter[slot] * arc).astype(int)
-        member = np.where(column < 0, copy, who + slot) % sizes[source]
-        nearest[who, slot] = members[starts[source] + member]
+        # A point that has taken all of its source moves on to the next nearest group.
+        moving = np.flatnonzero(untaken == 0)
+        column[moving] += 1
+        source[moving] = nearest_groups[own[moving], column[moving]]
+        untaken[moving] = sizes[source[moving]]
+
         outside = column >= 0
-        squared[who[outside], slot] = found[1][own[outside], column[outside]]
-        left -= 1
+        copy = rank[points] + 1 + slot * arc + (place_in_arc[slot] * arc).astype(int)
+        member = np.where(outside, points + slot, copy) % sizes[source]
+        nearest[points, slot] = members[starts[source] + member]
+        squared[points[outside], slot] = group_distances[own[outside], column[outside]]
+        untaken -= 1
     return nearest, squared
 
 
 def _search(
     points: np.ndarray, k: int, rng: np.random.Generator, progress: Progress, pynndescent: bool
 ) -> Neighbors:
+    """Search among distinct points, by the method that suits them."""
     n, dimensions = points.shape
     if k == 0:
         return np.empty((n, 0), np.int32), np.empty((n, 0))
-    if pynndescent and k < n - 1:  # Otherwise all are neighbours, and there is nothing to search.
+    # With k = n − 1 all points are neighbours, and pynndescent has nothing to search for.
+    if pynndescent and k < n - 1:
         return _pynndescent_search(points, k, rng)
-    in_bytes = points.dtype == np.uint8 and dimensions <= descent.MAX_DIMENSIONS
     if dimensions <= _TREE_DIMENSIONS:
         return _tree_search(points, k)
-    if n <= (_EXACT_BYTES if in_bytes else _EXACT_FLOATS) or k * k > n:
-        return _exhaustive_search(points, k, np.arange(n))
+
+    # A descent compares each point with about k² others, so it gains nothing if there are fewer.
+    in_bytes = points.dtype == np.uint8 and dimensions <= descent.MAX_DIMENSIONS
+    exact_limit = _EXACT_BYTES if in_bytes else _EXACT_FLOATS
+    if n <= exact_limit or k * k > n:
+        return _exhaustive_search(points, k, queries=np.arange(n))
     if in_bytes:
         return descent.descend(points, k, progress)
     return _pynndescent_search(points, k, rng)
@@ -104,24 +134,31 @@ def _search(
 
 def _exhaustive_search(points: np.ndarray, k: int, queries: np.ndarray) -> Neighbors:
     # Up to 256 bytes a row, every sum below is a whole number under 2²⁴: float32 is then exact.
-    exact = points.dtype == np.uint8 and points.shape[1] <= 256
-    x = points.astype(np.float32) - 128 if exact else points.astype(float, copy=False)
+    """Compare the points that `queries` lists with all points."""
+    if points.dtype == np.uint8 and points.shape[1] <= _FLOAT32_DIMENSIONS:
+        x = points.astype(np.float32) - 128
+    else:
+        x = points.astype(float, copy=False)
     norms = np.einsum("ij,ij->i", x, x)
-    nearest, squared = np.empty((len(queries), k), np.int32), np.empty((len(queries), k))
+    nearest = np.empty((len(queries), k), np.int32)
+    squared = np.empty((len(queries), k))
 
     def search(start: int, stop: int) -> None:
+        # ‖xᵢ − xⱼ‖² = ‖xᵢ‖² − 2⟨xᵢ, xⱼ⟩ + ‖xⱼ‖², and the first term has no say in the ranking.
         rows = queries[start:stop]
         scores = (-2 * x[rows]) @ x.T
         scores += norms
         scores[np.arange(len(rows)), rows] = np.inf
+
+        # Pick the k best, and then sort only those.
         best = np.argpartition(scores, k - 1, axis=1)[:, :k]
-        values = np.take_along_axis(scores, best, axis=1) + norms[rows, None]
-        ranks = np.argsort(values, axis=1, kind="stable")
+        distances = np.take_along_axis(scores, best, axis=1) + norms[rows, None]
+        ranks = np.argsort(distances, axis=1, kind="stable")
         nearest[start:stop] = np.take_along_axis(best, ranks, axis=1)
-        squared[start:stop] = np.take_along_axis(values, ranks, axis=1).clip(0)
+        squared[start:stop] = np.take_along_axis(distances, ranks, axis=1).clip(min=0)
 
     with serial_blas():
-        over_rows(search, len(queries), rows=128)
+        over_rows(search, len(queries), rows=_QUERIES_PER_TASK)
     return nearest, squared
 
 
@@ -142,7 +179,9 @@ def _pynndescent_search(points: np.ndarray, k: int, rng: np.random.Generator) ->
         with _scratch_cache():
             index = _index(points, k + 1, seed)
     nearest, squared = _without_self(*index.neighbor_graph)
-    unfinished = np.flatnonzero((nearest < 0).any(axis=1))  # It marks "none found" with −1.
+
+    # pynndescent writes −1 where it found no neighbour.
+    unfinished = np.flatnonzero((nearest < 0).any(axis=1))
     if len(unfinished):
         nearest[unfinished], squared[unfinished] = _exhaustive_search(points, k, unfinished)
     return nearest, squared
@@ -157,17 +196,21 @@ def _index(points: np.ndarray, k: int, seed: int) -> Any:
 @contextmanager
 def _scratch_cache() -> Iterator[None]:
     """Lend numba a folder, as pynndescent does not load unless it can cache what it compiles."""
-    for name in [name for name in sys.modules if name.partition(".")[0] == "pynndescent"]:
-        del sys.modules[name]
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _scratch_folder().name
+    # Forget the parts that the failed import left behind.
+    for name in list(sys.modules):
+        if name.partition(".")[0] == "pynndescent":
+            del sys.modules[name]
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _scratch_folder().name
     try:
         yield
     finally:
         numba.config.CACHE_DIR = usual
 
 
-@cache  # Kept until the process ends, since functions compile on their first call.
+@cache
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
+    """Return a folder that lasts as long as the process: functions compile on their first call."""
     try:
         return tempfile.TemporaryDirectory(prefix="patchsample-")
     except OSError:
@@ -179,6 +222,7 @@ def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
 def _without_self(nearest: np.ndarray, distances: np.ndarray) -> Neighbors:
     """Drop each point from its own list, where it need not come first, or else the farthest."""
     drop = nearest == np.arange(len(nearest))[:, None]
-    drop[:, -1] |= ~drop.any(axis=1)
+    lacks_itself = ~drop.any(axis=1)
+    drop[lacks_itself, -1] = True
     shape = (len(nearest), nearest.shape[1] - 1)
     return nearest[~drop].reshape(shape), distances[~drop].reshape(shape).astype(float) ** 2
