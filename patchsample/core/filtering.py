@@ -6,9 +6,10 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import ArrayLike
 
-from patchsample.core.checks import as_count, as_real, as_signal
+from patchsample.core.checks import as_real, as_signal
 from patchsample.core.graph import Graph, laplacian_of
 from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.options import as_count
 from patchsample.runtime.progress import Progress, silent
 
 
@@ -47,6 +48,8 @@ def filter_signal(
     """
     laplacian = laplacian_of(graph)
     signal = as_signal(signal, graph.n_nodes, "signal")
+
+    # Write h as a series of Chebyshev polynomials over the spectrum.
     spectrum = (0, laplacian.lambda_max)
     if not callable(h):
         h = Polynomial(as_real(h, "h"))
@@ -57,7 +60,8 @@ def filter_signal(
         series = Chebyshev.interpolate(response, as_count(order, "order"), domain=spectrum)
     coefficients = as_real(series.coef, "h on the spectrum")
 
-    operator = laplacian.operator(np.float64, 2 / laplacian.lambda_max)
+    # Filter a block of columns at a time, with the spectrum scaled into [0, 2].
+    operator = laplacian.operator(np.float64, scale=2 / laplacian.lambda_max)
     columns = signal.reshape(graph.n_nodes, -1)
     filtered = np.empty(columns.shape)
     for part in column_blocks(columns.shape[1]):
@@ -74,24 +78,29 @@ def low_pass_coefficients(cutoff: float, order: int) -> np.ndarray:
     """
     j = np.arange(order + 1)
     angle = np.arccos(2 * cutoff - 1)
-    ideal = np.r_[1 - angle / np.pi, -2 / np.pi * np.sin(j[1:] * angle) / j[1:]]
+    ideal = np.empty(order + 1)
+    ideal[0] = 1 - angle / np.pi
+    ideal[1:] = -2 / np.pi * np.sin(j[1:] * angle) / j[1:]
+
     step = np.pi / (order + 2)
-    jackson = (1 - j / (order + 2)) * np.cos(j * step) + np.sin(j * step) / (
-        (order + 2) * np.tan(step)
-    )
-    return ideal * jackson
+    cosine_term = (1 - j / (order + 2)) * np.cos(j * step)
+    sine_term = np.sin(j * step) / ((order + 2) * np.tan(step))
+    return ideal * (cosine_term + sine_term)
 
 
 def chebyshev_filter(
     operator: Operator, coefficients: np.ndarray, block: np.ndarray, progress: Progress = silent
 ) -> np.ndarray:
     """Return Σⱼ cⱼ Tⱼ(A − I)·block by Clenshaw's recurrence. A has its spectrum in [0, 2]."""
-    current, previous = new_block(len(block), block.dtype), new_block(len(block), block.dtype)
-    for done, j in enumerate(reversed(range(len(coefficients))), 1):
-        twice = 2 if j else 1
-        operator.apply(current, previous, (twice, -twice, -1, coefficients[j]), block)
+    current = new_block(len(block), block.dtype)
+    previous = new_block(len(block), block.dtype)
+    count = len(coefficients)
+    for j in reversed(range(count)):
+        # bⱼ = 2(A − I)bⱼ₊₁ − bⱼ₊₂ + cⱼ·block takes the place of bⱼ₊₂. The last step has no 2.
+        factor = 2 if j > 0 else 1
+        operator.apply(current, previous, a=factor, b=-factor, c=-1, d=coefficients[j], extra=block)
         current, previous = previous, current
-        progress(done / len(coefficients))
+        progress((count - j) / count)
     return current
 
 
@@ -100,14 +109,20 @@ def chebyshev_moments(operator: Operator, block: np.ndarray) -> Iterator[float]:
 
     Each product gives two of them, since T₂ⱼ = 2Tⱼ² − T₀ and T₂ⱼ₋₁ = 2TⱼTⱼ₋₁ − T₁.
     """
-    previous, current = (
-        new_block(len(block), block.dtype, block),
-        new_block(len(block), block.dtype),
-    )
-    zeroth = float(np.square(block).sum(dtype=float))
-    first, square = operator.apply(previous, current, (1, -1, 0, 0)).sum(axis=1)
-    yield from (zeroth, first, 2 * square - zeroth)
+    # T₀r is r itself.
+    previous = new_block(len(block), block.dtype, block)
+    mu_0 = float(np.square(block).sum(dtype=float))
+    yield mu_0
+
+    # T₁r = (A − I)r.
+    current = new_block(len(block), block.dtype)
+    mu_1, squared_norm = operator.apply(previous, current, a=1, b=-1).sum(axis=1)
+    yield mu_1
+    yield 2 * squared_norm - mu_0
+
+    # Tⱼr = 2(A − I)Tⱼ₋₁r − Tⱼ₋₂r takes the place of Tⱼ₋₂r.
     while True:
-        cross, square = operator.apply(current, previous, (2, -2, -1, 0)).sum(axis=1)
+        inner_product, squared_norm = operator.apply(current, previous, a=2, b=-2, c=-1).sum(axis=1)
         current, previous = previous, current
-        yield from (2 * cross - first, 2 * square - zeroth)
+        yield 2 * inner_product - mu_1
+        yield 2 * squared_norm - mu_0

@@ -1,7 +1,8 @@
 """Compiled loops over blocks of signals. Each handles the rows from `start` to `stop`.
 
 A block is a C-contiguous array with a row for each node and `WIDTH` columns, so that one row is
-one vector, and in float32 one cache line. Sums over rows are returned for each column.
+one vector, and in float32 one cache line. A kernel that sums over its rows leaves two rows of
+`sums`, in float64.
 """
 
 import numpy as np
@@ -10,7 +11,9 @@ from patchsample.runtime.compiling import kernel
 from patchsample.runtime.simd import load, prefetch, splat, store, widen
 
 WIDTH = 16
-_AHEAD = 48  # How many edges early a neighbour's row is asked for.
+
+# A neighbour's row is fetched into the cache this many edges before it is needed.
+_PREFETCH_EDGES = 48
 
 
 @kernel
@@ -21,7 +24,10 @@ def product(
     indices: np.ndarray,
     weights: np.ndarray,
     excess: np.ndarray,
-    factors: np.ndarray,
+    a: float,
+    b: float,
+    c: float,
+    d: float,
     x: np.ndarray,
     extra: np.ndarray,
     out: np.ndarray,
@@ -32,68 +38,74 @@ def product(
     (Ax)ᵢ = Σⱼ wᵢⱼ(xᵢ − xⱼ) + excessᵢ·xᵢ. Written as differences it is exact on constants, where
     dᵢxᵢ − Σⱼ wᵢⱼxⱼ in float32 would drown the weak edges that hold a cluster in place.
     """
-    a, b, c, d = factors[0], factors[1], factors[2], factors[3]
-    cross = square = splat(0, load(sums, 0, WIDTH))
+    out_by_x = splat(0, load(sums, 0, WIDTH))
+    out_by_out = splat(0, load(sums, 0, WIDTH))
     for i in range(start, stop):
-        here = load(x, i * WIDTH, WIDTH)
+        at = i * WIDTH
+        here = load(x, at, WIDTH)
+
+        # Near the end of the edges, there is nothing to look ahead to.
+        has_room = indptr[i + 1] + _PREFETCH_EDGES <= len(indices)
+        ahead = np.uint32(_PREFETCH_EDGES if has_room else 0)
         row = excess[i] * here
-        ahead = np.uint32(_AHEAD if indptr[i + 1] + _AHEAD <= len(indices) else 0)
         for edge in range(indptr[i], indptr[i + 1]):
             prefetch(x, indices[edge + ahead] * WIDTH)
             row += weights[edge] * (here - load(x, indices[edge] * WIDTH, WIDTH))
-        row = a * row + b * here + c * load(out, i * WIDTH, WIDTH)
-        row += d * load(extra, i * WIDTH, WIDTH)
-        store(out, i * WIDTH, row)
-        cross += widen(row) * widen(here)
-        square += widen(row) * widen(row)
-    store(sums, 0, cross)
-    store(sums, WIDTH, square)
+
+        row = a * row + b * here + c * load(out, at, WIDTH)
+        row += d * load(extra, at, WIDTH)
+        store(out, at, row)
+        out_by_x += widen(row) * widen(here)
+        out_by_out += widen(row) * widen(row)
+    store(sums, 0, out_by_x)
+    store(sums, WIDTH, out_by_out)
 
 
 @kernel
-def descend(
+def take_step(
     start: int,
     stop: int,
-    step: np.ndarray,
-    direction: np.ndarray,
-    image: np.ndarray,
-    scale: np.ndarray,
+    alpha: np.ndarray,
+    p: np.ndarray,
+    Ap: np.ndarray,
+    inverse_diagonal: np.ndarray,
     x: np.ndarray,
-    residual: np.ndarray,
+    r: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Set x += step·direction and r −= step·image, and `sums` to ⟨r, scale·r⟩ and ‖scale·r‖²."""
-    alpha = load(step, 0, WIDTH)
-    cross = square = splat(0, load(sums, 0, WIDTH))
+    """Set x += α·p and r −= α·Ap, and `sums` to ⟨r, D⁻¹r⟩ and ‖D⁻¹r‖²."""
+    step = load(alpha, 0, WIDTH)
+    rho = splat(0, load(sums, 0, WIDTH))
+    squared_norm = splat(0, load(sums, 0, WIDTH))
     for i in range(start, stop):
         at = i * WIDTH
-        store(x, at, load(x, at, WIDTH) + alpha * load(direction, at, WIDTH))
-        left = load(residual, at, WIDTH) - alpha * load(image, at, WIDTH)
-        store(residual, at, left)
-        scaled = widen(scale[i] * left)
-        cross += widen(left) * scaled
-        square += scaled * scaled
-    store(sums, 0, cross)
-    store(sums, WIDTH, square)
+        store(x, at, load(x, at, WIDTH) + step * load(p, at, WIDTH))
+        residual = load(r, at, WIDTH) - step * load(Ap, at, WIDTH)
+        store(r, at, residual)
+        scaled = widen(inverse_diagonal[i] * residual)
+        rho += widen(residual) * scaled
+        squared_norm += scaled * scaled
+    store(sums, 0, rho)
+    store(sums, WIDTH, squared_norm)
 
 
 @kernel
-def redirect(
+def update_direction(
     start: int,
     stop: int,
-    momentum: np.ndarray,
-    residual: np.ndarray,
-    scale: np.ndarray,
+    beta: np.ndarray,
+    r: np.ndarray,
+    inverse_diagonal: np.ndarray,
     group: np.ndarray,
     coarse: np.ndarray,
-    direction: np.ndarray,
+    p: np.ndarray,
 ) -> None:
-    """Set direction = scale·residual + coarse[group] + momentum·direction."""
-    beta = load(momentum, 0, WIDTH)
+    """Set p = D⁻¹r + coarse[group] + β·p."""
+    kept_share = load(beta, 0, WIDTH)
     for i in range(start, stop):
         at = i * WIDTH
-        row = scale[i] * load(residual, at, WIDTH) + load(coarse, group[i] * WIDTH, WIDTH)
-        store(direction, at, row + beta * load(direction, at, WIDTH))
+        row = inverse_diagonal[i] * load(r, at, WIDTH) + load(coarse, group[i] * WIDTH, WIDTH)
+        store(p, at, row + kept_share * load(p, at, WIDTH))
 
 
 @kernel

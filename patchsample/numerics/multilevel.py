@@ -21,112 +21,183 @@ from patchsample.numerics.operator import Operator, new_block
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.parallel import over_rows, serial_blas
 
+# A level of up to this many nodes is the top one, and is inverted as a dense matrix.
 _TOP_NODES = 1200
+# Its diagonal is raised by this share, so that it stays definite in spite of rounding.
+_TOP_RIDGE = 1e-12
+
+_NO_PARTNER = -1
+# These two are Knuth's multipliers for hashing, in 16 and in 32 bits.
+_HASH_16 = 40503
+_HASH_32 = 2654435761
+# Twelve bits of an edge's hash raise its weight, each unit by this share.
+_TIE_BREAK = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
-    """One level of M⁻¹.
+class Preconditioner:
+    """One level of M⁻¹, with the levels above it.
 
     Attributes
     ----------
-    scale : D⁻¹.
+    inverse_diagonal : D⁻¹.
     group : For each node, its node on the next level. One past the last means none.
     members : Pᵀ, with a last, empty row for the nodes in no group.
     above : The next level, or at the top the inverse of its matrix.
     """
 
-    scale: np.ndarray
+    inverse_diagonal: np.ndarray
     group: np.ndarray
     members: sparse.csr_array
-    above: "Level | np.ndarray"
+    above: "Preconditioner | np.ndarray"
 
-    def coarse_correction(self, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def apply(self, r: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Return M⁻¹r, in the first rows of `out` if that is given."""
+        if out is None:
+            out = new_block(len(r), r.dtype)
+        coarse, _ = self.coarse_correction(r)
+        self.update_direction(out, r, coarse, beta=np.zeros(kernels.WIDTH, r.dtype))
+        return out
+
+    def coarse_correction(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what M⁻¹r adds for each group, and that part of ⟨r, M⁻¹r⟩."""
-        count = self.members.shape[0]
-        summed, correction = new_block(count, residual.dtype), new_block(count, residual.dtype)
-        indptr, indices = self.members.indptr, self.members.indices
-        over_rows(kernels.sum_groups, count, indptr, indices, residual, summed)
-        if isinstance(self.above, Level):
-            coarser, _ = self.above.coarse_correction(summed[:-1])
-            self.above.combine(np.zeros_like(summed[0]), summed[:-1], coarser, correction)
+        n_rows = self.members.shape[0]
+        group_sums = new_block(n_rows, r.dtype)
+        over_rows(
+            kernels.sum_groups,
+            n_rows,
+            indptr=self.members.indptr,
+            members=self.members.indices,
+            x=r,
+            out=group_sums,
+        )
+
+        # The last row stays 0, for the nodes in no group.
+        correction = new_block(n_rows, r.dtype)
+        if isinstance(self.above, Preconditioner):
+            self.above.apply(group_sums[:-1], out=correction)
         else:
-            correction[:-1] = self.above @ summed[:-1]
-        return correction, np.einsum("ij,ij->j", summed, correction, dtype=float)
+            correction[:-1] = self.above @ group_sums[:-1]
+        return correction, np.einsum("ij,ij->j", group_sums, correction, dtype=float)
 
-    def combine(
-        self, momentum: np.ndarray, residual: np.ndarray, coarse: np.ndarray, out: np.ndarray
+    def update_direction(
+        self, p: np.ndarray, r: np.ndarray, coarse: np.ndarray, beta: np.ndarray
     ) -> None:
-        """Set out = M⁻¹r + momentum·out, given the coarse correction of r."""
-        arguments = (momentum, residual, self.scale, self.group, coarse, out)
-        over_rows(kernels.redirect, len(residual), *arguments)
+        """Set p = M⁻¹r + β·p, given the coarse correction of r."""
+        over_rows(
+            kernels.update_direction,
+            len(r),
+            beta=beta,
+            r=r,
+            inverse_diagonal=self.inverse_diagonal,
+            group=self.group,
+            coarse=coarse,
+            p=p,
+        )
 
 
-def jacobi(diagonal: np.ndarray) -> Level:
-    """Return M⁻¹ = D⁻¹ alone."""
-    n = len(diagonal)
-    return Level(1 / diagonal, np.zeros(n, np.int32), sparse.csr_array((1, n)), np.empty((0, 0)))
-
-
-def multilevel(operator: Operator) -> Level:
+def multilevel(operator: Operator) -> Preconditioner:
     """Build M⁻¹ for an operator whose excess is nonnegative, and positive in each component."""
-    weights, excess = operator.weights, operator.excess
-    n, dtype = len(excess), excess.dtype
-    degrees = weights @ np.ones(n, dtype)
+    n = len(operator.excess)
+    dtype = operator.excess.dtype
+    degrees = operator.weights @ np.ones(n, dtype)
+    inverse_diagonal = 1 / (degrees + operator.excess)
+
     # A node held by its own sample more than by its edges would pin any group that it joined.
-    free = excess < degrees
-    partner = np.full(n, -1, np.int32)
-    over_rows(_strongest, n, weights.indptr, weights.indices, weights.data, free, partner)
-    joined = np.flatnonzero(partner >= 0).astype(np.int32)
-    if len(joined) == 0:
-        return jacobi(degrees + excess)
+    may_join = operator.excess < degrees
+    group, n_groups = _group_nodes(operator.weights, may_join)
+    grouped = np.flatnonzero(group < n_groups).astype(np.int32)
+    ones = np.ones(len(grouped), dtype)
+    members = sparse.csr_array((ones, (group[grouped], grouped)), shape=(n_groups + 1, n))
+    if n_groups == 0:
+        # This is Jacobi's preconditioner alone.
+        return Preconditioner(inverse_diagonal, group, members, above=np.empty((0, 0)))
 
-    ones = np.ones(len(joined), dtype)
-    pairs = sparse.csr_array((ones, (joined, partner[joined])), shape=(n, n))
-    labels = csgraph.connected_components(pairs, directed=False)[1][joined]
-    labels = np.unique(labels, return_inverse=True)[1].astype(np.int32)
-    count = int(labels.max()) + 1
-    group = np.full(n, count, np.int32)
+    coarse = _coarse_operator(operator, group, members[:-1])
+    above = multilevel(coarse) if n_groups > _TOP_NODES else _dense_inverse(coarse)
+    return Preconditioner(inverse_diagonal, group, members, above)
+
+
+def _group_nodes(weights: sparse.csr_array, may_join: np.ndarray) -> tuple[np.ndarray, int]:
+    """Merge each node that may join with its strongest neighbour that may too.
+
+    This returns each node's group, and the number of groups, which also stands for no group.
+    """
+    n = len(may_join)
+    partner = np.full(n, _NO_PARTNER, np.int32)
+    over_rows(
+        _find_partners,
+        n,
+        indptr=weights.indptr,
+        indices=weights.indices,
+        weights=weights.data,
+        may_join=may_join,
+        partner=partner,
+    )
+
+    # A group is a component of the graph that joins each node to its partner.
+    joined = np.flatnonzero(partner != _NO_PARTNER).astype(np.int32)
+    pairs = sparse.csr_array((np.ones(len(joined)), (joined, partner[joined])), shape=(n, n))
+    _, components = csgraph.connected_components(pairs, directed=False)
+    distinct, labels = np.unique(components[joined], return_inverse=True)
+
+    group = np.full(n, len(distinct), np.int32)
     group[joined] = labels
-    members = sparse.csr_array((ones, (labels, joined)), shape=(count + 1, n))
+    return group, len(distinct)
 
-    # PᵀAP has the same form as A. Edges to nodes in no group become excess.
-    relabelled = (weights.data, group[weights.indices], weights.indptr)
-    merged = members[:-1] @ sparse.csr_array(relabelled, shape=(n, count + 1))
-    outward = merged @ (np.arange(count + 1) == count).astype(dtype)
+
+def _coarse_operator(operator: Operator, group: np.ndarray, members: sparse.csr_array) -> Operator:
+    """Return PᵀAP, which has the same form as A. `members` is Pᵀ."""
+    weights = operator.weights
+    n_groups, n = members.shape
+
+    # Add up the weights between each two groups. A last column gathers the nodes in no group.
+    to_groups = sparse.csr_array(
+        (weights.data, group[weights.indices], weights.indptr), shape=(n, n_groups + 1)
+    )
+    merged = members @ to_groups
+
+    # Edges to the nodes in no group become excess, and edges inside a group vanish.
+    last_column = np.zeros(n_groups + 1, operator.excess.dtype)
+    last_column[-1] = 1
+    excess = members @ operator.excess + merged @ last_column
     merged = merged[:, :-1]
-    merged = sparse.csr_array(merged - sparse.diags_array(merged.diagonal()))
-    coarse = Operator(merged, members[:-1] @ excess + outward)
-    above = multilevel(coarse) if count > _TOP_NODES else _inverse(coarse)
-    return Level(1 / (degrees + excess), group, members, above)
+    return Operator(sparse.csr_array(merged - sparse.diags_array(merged.diagonal())), excess)
 
 
-def _inverse(operator: Operator) -> np.ndarray:
+def _dense_inverse(operator: Operator) -> np.ndarray:
+    """Return A⁻¹ in float64."""
     matrix = -operator.weights.toarray().astype(float)
+    # The two halves were summed in different orders, so they differ by rounding.
     matrix = (matrix + matrix.T) / 2
     diagonal = operator.excess - matrix.sum(axis=1)
-    np.fill_diagonal(matrix, diagonal * (1 + 1e-12))  # Definite in spite of rounding.
+    np.fill_diagonal(matrix, diagonal * (1 + _TOP_RIDGE))
     with serial_blas():
         return linalg.cho_solve(linalg.cho_factor(matrix), np.eye(len(matrix)))
 
 
 @kernel
-def _strongest(
+def _find_partners(
     start: int,
     stop: int,
     indptr: np.ndarray,
     indices: np.ndarray,
     weights: np.ndarray,
-    free: np.ndarray,
+    may_join: np.ndarray,
     partner: np.ndarray,
 ) -> None:
-    """Give each free node the free neighbour to which it is most strongly tied."""
+    """Give each node that may join the neighbour of that kind to which it is most strongly tied."""
     for i in range(start, stop):
-        best = 0.0
-        for edge in range(indptr[i], indptr[i + 1] if free[i] else 0):
+        if not may_join[i]:
+            continue
+        strongest = 0.0
+        for edge in range(indptr[i], indptr[i + 1]):
             j = indices[edge]
-            # Break ties by a hash of the edge: by order, a path would merge into one group.
-            mixed = ((i + j) * 40503 + i * j) * 2654435761
-            strength = weights[edge] * free[j] * (1 + 1e-7 * ((mixed >> 16) & 0xFFF))
-            if strength > best:
-                best, partner[i] = strength, j
+            # Ties are broken by a hash of the edge, which is the same from both of its ends.
+            # If they were broken by order, a path would merge into one group.
+            edge_hash = ((i + j) * _HASH_16 + i * j) * _HASH_32
+            tie_break = 1 + _TIE_BREAK * ((edge_hash >> 16) & 0xFFF)
+            strength = weights[edge] * may_join[j] * tie_break
+            if strength > strongest:
+                strongest = strength
+                partner[i] = j

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -10,6 +11,8 @@ from scipy import sparse
 from patchsample.numerics import kernels
 from patchsample.numerics.kernels import WIDTH
 from patchsample.runtime.parallel import over_rows
+
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,38 +29,62 @@ class Operator:
         self,
         x: np.ndarray,
         out: np.ndarray,
-        factors: tuple[float, float, float, float] = (1, 0, 0, 0),
+        *,
+        a: float = 1,
+        b: float = 0,
+        c: float = 0,
+        d: float = 0,
         extra: np.ndarray | None = None,
     ) -> np.ndarray:
-        """Set out = a·Ax + b·x + c·out + d·extra; return ⟨out, x⟩ and ‖out‖² for each column.
+        """Set out = a·Ax + b·x + c·out + d·extra. Return ⟨out, x⟩ and ‖out‖² for each column.
 
         This is one step of a Chebyshev, Clenshaw or Horner recurrence, in one pass over memory.
         """
-        w = self.weights
-        # As unsigned numbers, indices spare the kernel a test for negative ones.
-        indptr, indices = (a.view(f"u{a.itemsize}") for a in (w.indptr, w.indices))
-        blocks = (x, x if extra is None else extra, out)
-        arguments = (indptr, indices, w.data, self.excess, np.array(factors, x.dtype), *blocks)
-        return column_sums(kernels.product, len(x), *arguments)
+        number = x.dtype.type
+        return column_sums(
+            kernels.product,
+            len(x),
+            indptr=unsigned(self.weights.indptr),
+            indices=unsigned(self.weights.indices),
+            weights=self.weights.data,
+            excess=self.excess,
+            a=number(a),
+            b=number(b),
+            c=number(c),
+            d=number(d),
+            x=x,
+            extra=x if extra is None else extra,
+            out=out,
+        )
 
 
-def column_sums(function: Callable[..., None], n_rows: int, *arguments: np.ndarray) -> np.ndarray:
-    """Run a kernel on all rows, and add up the two rows of sums that it leaves."""
+def unsigned(indices: np.ndarray) -> np.ndarray:
+    """View indices as unsigned numbers, which spares a kernel the test for negative ones."""
+    return indices.view(f"u{indices.itemsize}")
+
+
+def column_sums(function: Callable[..., None], n_rows: int, **arguments: Any) -> np.ndarray:
+    """Run a kernel on all rows, and add up the two rows of `sums` that it leaves."""
 
     def run(start: int, stop: int) -> np.ndarray:
         sums = np.empty((2, WIDTH))
-        function(start, stop, *arguments, sums)
+        function(start, stop, sums=sums, **arguments)
         return sums
 
     first, *others = over_rows(run, n_rows)
-    return sum(others, first)
+    return sum(others, start=first)
+
+
+def column_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return the inner product of each column of `left` with the same column of `right`."""
+    return np.einsum("ij,ij->j", left, right)
 
 
 def aligned_zeros(shape: tuple[int, int], dtype: DTypeLike) -> np.ndarray:
     """Return zeros that start on a cache line, so that a row straddles no more than it must."""
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
     return memory[start : start + size].view(dtype).reshape(shape)
 
 

@@ -5,10 +5,10 @@ factorised where the fill allows it. Elsewhere it is split into factors of the f
 
     S + γLᵖ ≈ γ(L + T)ᵖ, with γTᵖ = S
 
-Each is solved by multilevel conjugate gradients or, where they are slow and the fill allows it, by
-its own factorisation, which is far sparser. For p = 2 the product is at most twice the matrix, and
-leaves about as many large eigenvalues as there are samples. For higher powers they spread widely,
-most of all on meshes.
+Each factor is solved by multilevel conjugate gradients. If those are slow and the fill allows it,
+the factor gets a factorisation of its own, which is far sparser than that of the whole. For p = 2
+the product is at most twice the matrix, and leaves about as many large eigenvalues as there are
+samples. For higher powers the eigenvalues spread widely, most of all on meshes.
 """
 
 import numpy as np
@@ -18,109 +18,176 @@ from scipy import sparse
 from patchsample.numerics.factors import Solver, factorise
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.multilevel import multilevel
-from patchsample.numerics.operator import Operator, new_block
-from patchsample.numerics.solver import conjugate_gradients
-from patchsample.runtime.progress import silent
+from patchsample.numerics.operator import Operator, column_products, new_block
+from patchsample.numerics.polynomials import polynomial_matrix
+from patchsample.numerics.solver import Outcome, conjugate_gradients
 
-_MAX_FILL = 150_000_000  # About 3 GB.
-_SQUARE_FILL = 20_000_000  # Beyond this, L² is solved sooner by its factors.
-_FILL_PER_ENTRY = 40  # And beyond this, L + T is solved sooner by iterating.
-_PRODUCTS_AT_ONCE = 10_000_000
-_QUICK_ITERATIONS, _INNER_ITERATIONS = 20, 1000
+# This many entries in a triangular factor take about 3 GB.
+_MAX_FILL = 150_000_000
+# Beyond this fill, S + L² is solved sooner by its factors of the first degree.
+_MAX_FILL_OF_SQUARE = 20_000_000
+# Beyond this fill for each entry of L, a factor L + T is solved sooner by iterating.
+_FILL_PER_ENTRY = 40
+# A factorisation is expected to hold at least this many times the entries of its matrix.
+_LEAST_GROWTH = 4
+
+# A factor that a trial solves within this many iterations is not worth factorising.
+_TRIAL_ITERATIONS = 20
+_MAX_INNER_ITERATIONS = 1000
+# This is the tolerance of a factor of L², if every node is sampled.
+_INNER_TOLERANCE = 1e-2
+_MIN_INNER_TOLERANCE = 1e-10
 
 
-def polynomial_preconditioner(laplacian: Laplacian, weight: np.ndarray, g: Polynomial) -> Solver:
-    """Return an approximate inverse of S + g(L), in the Laplacian's fast order."""
+def polynomial_preconditioner(laplacian: Laplacian, S: np.ndarray, g: Polynomial) -> Solver:
+    """Return an approximate inverse of S + g(L), for rows in the Laplacian's `order`."""
     ordered = Laplacian(laplacian.ordered_weights, laplacian.normalized)
-    base, pull, monic = ordered.matrix(), weight[laplacian.order] / g.coef[-1], g / g.coef[-1]
-    max_fill = _SQUARE_FILL if g.degree() == 2 else _MAX_FILL
-    whole = _polynomial_of(base, monic, max_fill // 4)
-    solve = None if whole is None else factorise(whole + sparse.diags_array(pull), max_fill)
-    del whole
-    inverse = solve or _by_factors(ordered, base, pull, monic)
-    return lambda residual: inverse(residual / g.coef[-1])
+    L = ordered.matrix()
+
+    # Divide the system by γ, which makes the highest coefficient of g equal to 1.
+    gamma = g.coef[-1]
+    S = S[laplacian.order] / gamma
+    g = g / gamma
+
+    inverse = _factorise_whole(L, S, g) or _product_of_factors(ordered, L, S, g)
+    return lambda residual: inverse(residual / gamma)
 
 
-def _polynomial_of(
-    base: sparse.csr_array, g: Polynomial, max_entries: int
-) -> sparse.csr_array | None:
-    """Return g(base), or None as soon as it outgrows `max_entries`, as it does around a hub."""
-    identity = sparse.eye_array(base.shape[0], format="csr")
-    matrix = g.coef[-1] * identity
-    for coefficient in g.coef[-2::-1]:
-        work = np.cumsum(base.astype(bool) @ np.diff(matrix.indptr).astype(float))
-        ends = np.flatnonzero(np.diff(work // _PRODUCTS_AT_ONCE)) + 1
-        pieces = []
-        for start, stop in zip([0, *ends], [*ends, len(work)], strict=True):
-            pieces.append(base[start:stop] @ matrix)
-            if sum(piece.nnz for piece in pieces) > max_entries:
-                return None
-        matrix = sparse.vstack(pieces, "csr") + coefficient * identity
-    return matrix
+def _factorise_whole(L: sparse.csr_array, S: np.ndarray, g: Polynomial) -> Solver | None:
+    """Return the exact inverse of S + g(L), or None if it costs too much."""
+    max_fill = _MAX_FILL_OF_SQUARE if g.degree() == 2 else _MAX_FILL
+    penalty = polynomial_matrix(L, g, max_entries=max_fill // _LEAST_GROWTH)
+    if penalty is None:
+        return None
+    return factorise(penalty + sparse.diags_array(S), max_fill)
 
 
-def _by_factors(
-    laplacian: Laplacian, base: sparse.csr_array, pull: np.ndarray, g: Polynomial
+def _product_of_factors(
+    laplacian: Laplacian, L: sparse.csr_array, S: np.ndarray, g: Polynomial
 ) -> Solver:
-    """Invert the product of L + T + |r| over the roots r of a monic g."""
-    roots = np.abs(Polynomial(np.trim_zeros(g.coef, "f")).roots())
-    # Roots of about one size share a solver.
-    shifts = np.r_[np.zeros(g.degree() - len(roots)), 4 ** np.round(np.log2(roots) / 2)]
+    """Invert the product of L + T + |r| over the roots r of g, whose highest coefficient is 1."""
+    shifts = _root_sizes(g)
+    # With its roots moved to −|r|, g becomes a bound on itself that has no negative coefficient.
     bound = Polynomial.fromroots(-shifts)
-    # T is where the first term of this bound on g reaches S.
-    terms = [(pull / c) ** (1 / k) for k, c in enumerate(bound.coef) if k and c]
-    hold, distinct = np.min(terms, axis=0), np.unique(shifts)
-    max_fill = min(_FILL_PER_ENTRY * base.nnz, _MAX_FILL / len(distinct))
-    # The sparser the samples, the more the product magnifies an error in one factor.
-    tolerance = max((1e-2 * np.mean(pull > 0)) ** (g.degree() / 2), 1e-10)
-    solvers = {}
-    for shift in distinct:
-        iterate, quick = _iterative_solver(laplacian, hold + shift, tolerance)
-        factors = None if quick else factorise(base + sparse.diags_array(hold + shift), max_fill)
-        solvers[shift] = factors or iterate
+    T = _diagonal_root(bound, S)
 
-    # Above the second degree, the product holds a sampled node too loosely. So its part there is
-    # damped, and the node gets a step of its own.
-    degrees, held = base.diagonal(), (pull > 0) & (base.diagonal() > 0)
-    damping, own = np.ones((len(pull), 1)), np.zeros((len(pull), 1))
-    stiffness = bound(degrees[held])
-    damping[held, 0] = np.minimum(
-        1, (1 + hold[held] / degrees[held]) * np.sqrt(stiffness / pull[held])
-    )
-    own[held, 0] = 1 / (pull[held] + stiffness)
+    # The sparser the samples, the more the product magnifies an error in one factor.
+    sampled_share = np.mean(S > 0)
+    tolerance = (_INNER_TOLERANCE * sampled_share) ** (g.degree() / 2)
+    tolerance = max(tolerance, _MIN_INNER_TOLERANCE)
+
+    # Equal factors share a solver, and all the solvers share the memory.
+    distinct_shifts = np.unique(shifts)
+    max_fill = min(_FILL_PER_ENTRY * L.nnz, _MAX_FILL / len(distinct_shifts))
+    solvers = {
+        shift: _factor_solver(laplacian, L, T + shift, tolerance, max_fill)
+        for shift in distinct_shifts
+    }
+    damping, jacobi = _corrections_at_samples(L.diagonal(), S, T, bound)
 
     def solve(residual: np.ndarray) -> np.ndarray:
         x = damping * residual
         for shift in shifts:
             x = solvers[shift](x)
-        return damping * x + own * residual
+        return damping * x + jacobi * residual
 
     return solve
 
 
-def _iterative_solver(
-    laplacian: Laplacian, diagonal: np.ndarray, tolerance: float
-) -> tuple[Solver, bool]:
-    """Return a solver of L + diagonal to a relative tolerance, and whether a trial was quick.
+def _root_sizes(g: Polynomial) -> np.ndarray:
+    """Return |r| for each root r of g, rounded to a power of 4 so that similar ones are equal."""
+    without_zero_roots = Polynomial(np.trim_zeros(g.coef, "f"))
+    sizes = np.abs(without_zero_roots.roots())
+    rounded = 4 ** np.round(np.log2(sizes) / 2)
+    zero_roots = np.zeros(g.degree() - len(sizes))
+    return np.concatenate([zero_roots, rounded])
+
+
+def _diagonal_root(bound: Polynomial, S: np.ndarray) -> np.ndarray:
+    """Return T: for each node, the least t at which a term c·tᵏ of the bound reaches S."""
+    crossings = [
+        (S / coefficient) ** (1 / power)
+        for power, coefficient in enumerate(bound.coef)
+        if power > 0 and coefficient != 0
+    ]
+    return np.min(crossings, axis=0)
+
+
+def _corrections_at_samples(
+    degrees: np.ndarray, S: np.ndarray, T: np.ndarray, bound: Polynomial
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return two columns: the damping of the product, and the size of a Jacobi step beside it.
+
+    Above the second degree, the product holds a sampled node too loosely. So the product is damped
+    on such a node, and the node gets a step of its own.
+    """
+    sampled = (S > 0) & (degrees > 0)
+    # This stands for the diagonal of g(L).
+    stiffness = bound(degrees[sampled])
+
+    damping = np.ones((len(S), 1))
+    ratio = (1 + T[sampled] / degrees[sampled]) * np.sqrt(stiffness / S[sampled])
+    damping[sampled, 0] = np.minimum(1, ratio)
+
+    jacobi = np.zeros((len(S), 1))
+    jacobi[sampled, 0] = 1 / (S[sampled] + stiffness)
+    return damping, jacobi
+
+
+def _factor_solver(
+    laplacian: Laplacian,
+    L: sparse.csr_array,
+    diagonal: np.ndarray,
+    tolerance: float,
+    max_fill: float,
+) -> Solver:
+    """Return a solver of L + diagonal, which iterates unless a factorisation promises more."""
+    iterative = _IterativeSolver(laplacian, diagonal, tolerance)
+    _, trial = iterative.run(np.ones((len(diagonal), 1)), _TRIAL_ITERATIONS)
+    if trial.error <= tolerance:
+        return iterative.solve
+    return factorise(L + sparse.diags_array(diagonal), max_fill) or iterative.solve
+
+
+class _IterativeSolver:
+    """Solves (L + diagonal)x = b to a relative tolerance, by conjugate gradients.
 
     For the Laplacian's null vector v, that system is (D − W + v²·diagonal)(x/v) = v·b.
     """
-    null = laplacian.null_vector[:, None]
-    unit = laplacian.weights.data.max(initial=0) or 1.0
-    operator = Operator(laplacian.weights / unit, diagonal * laplacian.null_vector**2 / unit)
-    levels = multilevel(operator)
 
-    def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        return operator.apply(x, out)[0]
+    def __init__(self, laplacian: Laplacian, diagonal: np.ndarray, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.v = laplacian.null_vector[:, None]
+        self.heaviest = laplacian.weights.data.max(initial=0) or 1.0
+        self.operator = Operator(
+            weights=laplacian.weights / self.heaviest,
+            excess=diagonal * laplacian.null_vector**2 / self.heaviest,
+        )
+        self.preconditioner = multilevel(self.operator)
 
-    def solve(b: np.ndarray, iterations: int) -> tuple[np.ndarray, float]:
-        target, x = new_block(len(b), float, null * b / unit), new_block(len(b), float)
-        levels.combine(np.zeros_like(x[0]), target, levels.coarse_correction(target)[0], x)
-        sizes = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+    def solve(self, b: np.ndarray) -> np.ndarray:
+        """Return x."""
+        x, _ = self.run(b, _MAX_INNER_ITERATIONS)
+        return x
+
+    def run(self, b: np.ndarray, max_iterations: int) -> tuple[np.ndarray, Outcome]:
+        """Return x, and how the solve ended."""
+        n = len(b)
+        target = new_block(n, float, self.v * b / self.heaviest)
+
+        # The solver's tolerance is absolute. So scale each column until its solution, of which
+        # the preconditioner gives an estimate, is of size 1.
+        estimate = self.preconditioner.apply(target)
+        sizes = np.sqrt(column_products(estimate, estimate) / n)
         target /= np.where(sizes > 0, sizes, 1)
-        x[:] = 0
-        outcome = conjugate_gradients(multiply, levels, target, x, tolerance, iterations, silent)
-        return null * (x * sizes)[:, : b.shape[1]], outcome.error
 
-    quick = solve(np.ones_like(null), _QUICK_ITERATIONS)[1] <= tolerance
-    return lambda b: solve(b, _INNER_ITERATIONS)[0], quick
+        x = new_block(n, float)
+        outcome = conjugate_gradients(
+            self.operator,
+            self.preconditioner,
+            target,
+            x,
+            tolerance=self.tolerance,
+            max_iterations=max_iterations,
+        )
+        return self.v * (x * sizes)[:, : b.shape[1]], outcome

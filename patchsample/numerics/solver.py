@@ -1,4 +1,8 @@
-"""Preconditioned conjugate gradients, on the columns of one block at once."""
+"""Preconditioned conjugate gradients, on the columns of one block at once.
+
+The names follow the textbook: r is the residual, p the direction, α the step along it, β the
+share of it that the next direction keeps, and ρ = ⟨r, M⁻¹r⟩. Each number is one for each column.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,16 +11,28 @@ import numpy as np
 from scipy import linalg
 
 from patchsample.numerics import kernels
-from patchsample.numerics.multilevel import Level
-from patchsample.numerics.operator import column_sums, new_block
-from patchsample.runtime.progress import Progress
-
-Product = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Sets its second argument to A times its first, and returns their inner product by column."""
+from patchsample.numerics.multilevel import Preconditioner
+from patchsample.numerics.operator import Operator, column_products, column_sums, new_block
+from patchsample.runtime.progress import Progress, silent
 
 _MAX_RESTARTS = 4
-_BRISK_ITERATIONS, _MAX_DOUBT = 32, 100
-_LEAST_STEPS, _PATIENCE = 3, 300
+
+# Beyond this many iterations, the estimate of the error is multiplied by a growing safety factor.
+_WELL_CONDITIONED_ITERATIONS = 32
+_MAX_SAFETY_FACTOR = 100
+# The iteration aims a little below the tolerance, so that the true residual passes it too.
+_AIM = 0.9
+_FLEXIBLE_AIM = 0.5
+
+# It takes a few steps to learn anything of the least eigenvalue.
+_MIN_FLEXIBLE_STEPS = 3
+_MIN_EIGENVALUE = 1e-16
+# The flexible method gives up after this many iterations in which the error fails to halve.
+_MAX_STALLED_ITERATIONS = 300
+
+# An inner product below this marks a column that is solved to the last digit.
+_NEGLIGIBLE = 1e-60
+_NEGLIGIBLE_IN_FLOAT64 = 1e-250
 
 
 @dataclass(frozen=True)
@@ -28,15 +44,16 @@ class Outcome:
 
 
 def conjugate_gradients(
-    multiply: Product,
-    preconditioner: Level,
-    target: np.ndarray,
+    A: Operator,
+    preconditioner: Preconditioner,
+    b: np.ndarray,
     x: np.ndarray,
+    *,
     tolerance: float,
     max_iterations: int,
-    progress: Progress,
+    progress: Progress = silent,
 ) -> Outcome:
-    """Improve x, in place, until Ax = target.
+    """Improve the block x, in place, until Ax = b.
 
     The test is on M⁻¹r, which is in the units of x. The plain residual would not do: the rows of
     weakly tied nodes are so small that they vanish from it, however wrong their values. M⁻¹r
@@ -44,36 +61,52 @@ def conjugate_gradients(
     iterations needed. So the longer a solve takes, the more its test is tightened.
     """
     n = len(x)
-    residual, direction, image = (new_block(n, x.dtype) for _ in range(3))
-    iterations, first = 0, None
-    sizes = np.bincount(preconditioner.group, minlength=preconditioner.members.shape[0])
+    r = new_block(n, x.dtype)
+    p = new_block(n, x.dtype)
+    Ap = new_block(n, x.dtype)
+    group_sizes = np.bincount(preconditioner.group, minlength=preconditioner.members.shape[0])
+    iterations = 0
+    first_error = 0.0
 
-    def advance(step: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Take a step; return the coarse part of M⁻¹r, ⟨r, M⁻¹r⟩, and the error."""
-        blocks = (direction, image, preconditioner.scale, x, residual)
-        energy, square = column_sums(kernels.descend, n, step.astype(x.dtype), *blocks)
-        coarse, coarse_energy = preconditioner.coarse_correction(residual)
-        square += np.einsum("i,ij->j", sizes, np.square(coarse))
-        doubt = np.clip((iterations / _BRISK_ITERATIONS) ** 2, 1, _MAX_DOUBT)
-        return coarse, energy + coarse_energy, float(doubt * np.sqrt(square.max() / n))
+    def take_step(alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """Move x and r. Return the coarse part of M⁻¹r, then ρ, and then the error."""
+        fine_rho, squared_error = column_sums(
+            kernels.take_step,
+            n,
+            alpha=alpha.astype(x.dtype),
+            p=p,
+            Ap=Ap,
+            inverse_diagonal=preconditioner.inverse_diagonal,
+            x=x,
+            r=r,
+        )
+        coarse, coarse_rho = preconditioner.coarse_correction(r)
+        squared_error += np.einsum("i,ij->j", group_sizes, np.square(coarse))
+        safety = np.clip((iterations / _WELL_CONDITIONED_ITERATIONS) ** 2, 1, _MAX_SAFETY_FACTOR)
+        return coarse, fine_rho + coarse_rho, float(safety * np.sqrt(squared_error.max() / n))
 
     # The updated residual drifts from the true one, so a result is only accepted on the true one.
     for restarts in range(_MAX_RESTARTS + 1):
-        multiply(x, image)
-        np.subtract(target, image, out=residual)
-        momentum = np.zeros(kernels.WIDTH)
-        coarse, energy, error = advance(momentum)
-        first = first or error
-        if not error > tolerance or iterations == max_iterations or restarts == _MAX_RESTARTS:
+        A.apply(x, Ap)
+        np.subtract(b, Ap, out=r)
+        # A step of length 0 only measures the residual.
+        coarse, rho, error = take_step(np.zeros(kernels.WIDTH))
+        first_error = first_error or error
+
+        # An error of NaN ends the solve too.
+        is_finished = not error > tolerance
+        if is_finished or iterations == max_iterations or restarts == _MAX_RESTARTS:
             break
-        while error > 0.9 * tolerance and iterations < max_iterations:
-            preconditioner.combine(momentum.astype(x.dtype), residual, coarse, direction)
-            step = _ratio(energy, multiply(direction, image))
-            previous = energy
-            coarse, energy, error = advance(step)
-            momentum = _ratio(energy, previous)
+
+        beta = np.zeros(kernels.WIDTH)
+        while error > _AIM * tolerance and iterations < max_iterations:
+            preconditioner.update_direction(p, r, coarse, beta.astype(x.dtype))
+            curvature, _ = A.apply(p, Ap)
+            previous_rho = rho
+            coarse, rho, error = take_step(_positive_ratio(rho, curvature))
+            beta = _positive_ratio(rho, previous_rho)
             iterations += 1
-            progress(_share_done(first, error, tolerance))
+            progress(_share_done(first_error, error, tolerance))
     progress(1)
     return Outcome(error, iterations)
 
@@ -81,80 +114,116 @@ def conjugate_gradients(
 def flexible_gradients(
     multiply: Callable[[np.ndarray], np.ndarray],
     precondition: Callable[[np.ndarray], np.ndarray],
-    target: np.ndarray,
+    b: np.ndarray,
     x: np.ndarray,
+    *,
     tolerance: float,
     max_iterations: int,
     progress: Progress,
 ) -> Outcome:
-    """Improve x, in place, until Ax = target, with an M⁻¹ that is costly and need not be exact.
+    """Improve x, in place, until Ax = b, with an M⁻¹ that is costly and need not be exact.
 
-    The error is (M⁻¹A)⁻¹M⁻¹r. So the test is on M⁻¹r, over the least eigenvalue of M⁻¹A that the
-    steps have revealed, if that is below 1. It gives up once the error has long failed to halve.
+    The error is (M⁻¹A)⁻¹M⁻¹r. So the test is on z = M⁻¹r, over the least eigenvalue of M⁻¹A that
+    the steps have revealed, if that is below 1. The method gives up once the error has long failed
+    to halve.
     """
-    iterations, least = 0, np.ones(x.shape[1])
-    first, best, best_at = 0.0, np.inf, 0
+    iterations = 0
+    least_eigenvalues = np.ones(x.shape[1])
+    first_error = 0.0
+    best_error = np.inf
+    best_iteration = 0
 
-    def estimate(correction: np.ndarray) -> float:
-        return float(np.max(np.sqrt(_inner(correction, correction) / len(x)) / least))
+    def estimate_error(z: np.ndarray) -> float:
+        sizes = np.sqrt(column_products(z, z) / len(x))
+        return float(np.max(sizes / least_eigenvalues))
 
-    def exhausted() -> bool:
-        return iterations >= min(max_iterations, best_at + _PATIENCE)
+    def must_give_up() -> bool:
+        return iterations >= min(max_iterations, best_iteration + _MAX_STALLED_ITERATIONS)
 
+    # As in `conjugate_gradients`, each restart begins from the true residual.
     for restarts in range(_MAX_RESTARTS + 1):
-        residual = target - multiply(x)
-        direction = precondition(residual)
-        energy, error = _inner(residual, direction), estimate(direction)
-        first = first or error
-        if (restarts and not error > tolerance) or exhausted() or restarts == _MAX_RESTARTS:
+        r = b - multiply(x)
+        p = precondition(r)
+        rho = column_products(r, p)
+        error = estimate_error(p)
+        first_error = first_error or error
+
+        # Before any step, nothing is known of the eigenvalues, and the estimate cannot be trusted.
+        is_finished = restarts > 0 and not error > tolerance
+        if is_finished or must_give_up() or restarts == _MAX_RESTARTS:
             break
-        steps: list[np.ndarray] = []
-        momenta: list[np.ndarray] = []
-        while (len(steps) < _LEAST_STEPS or error > tolerance / 2) and not exhausted():
-            image = multiply(direction)
-            curvature = _inner(direction, image)
-            steps.append(_quotient(energy, curvature))
-            x += steps[-1] * direction
-            residual -= steps[-1] * image
-            correction = precondition(residual)
-            previous, energy = energy, _inner(residual, correction)
-            momenta.append(_quotient(energy, previous))
-            direction = correction - _quotient(_inner(correction, image), curvature) * direction
-            least = np.minimum(least, _least_eigenvalues(np.array(steps), np.array(momenta)))
-            error, iterations = estimate(correction), iterations + 1
-            if error < best / 2:
-                best, best_at = error, iterations
-            progress(_share_done(first, best, tolerance))
+
+        alphas: list[np.ndarray] = []
+        betas: list[np.ndarray] = []
+        while not must_give_up():
+            if len(alphas) >= _MIN_FLEXIBLE_STEPS and not error > _FLEXIBLE_AIM * tolerance:
+                break
+
+            # Step along p.
+            Ap = multiply(p)
+            curvature = column_products(p, Ap)
+            alpha = _ratio(rho, curvature)
+            x += alpha * p
+            r -= alpha * Ap
+
+            # M⁻¹ may vary, so the next direction is made conjugate to the last one explicitly.
+            z = precondition(r)
+            p = z - _ratio(column_products(z, Ap), curvature) * p
+            previous_rho = rho
+            rho = column_products(r, z)
+
+            # Estimate the error, with what this step has revealed of the eigenvalues.
+            alphas.append(alpha)
+            betas.append(_ratio(rho, previous_rho))
+            revealed = _least_ritz_values(np.array(alphas), np.array(betas))
+            least_eigenvalues = np.minimum(least_eigenvalues, revealed)
+            error = estimate_error(z)
+
+            iterations += 1
+            if error < best_error / 2:
+                best_error = error
+                best_iteration = iterations
+            progress(_share_done(first_error, best_error, tolerance))
     progress(1)
     return Outcome(error, iterations)
 
 
-def _least_eigenvalues(steps: np.ndarray, momenta: np.ndarray) -> np.ndarray:
+def _least_ritz_values(alphas: np.ndarray, betas: np.ndarray) -> np.ndarray:
     """Return, for each column, the least eigenvalue of the Lanczos matrix that its steps make."""
-    least = np.ones(steps.shape[1])
-    for column, (alpha, beta) in enumerate(zip(steps.T, momenta.T, strict=True)):
+    least = np.ones(alphas.shape[1])
+    for column in range(alphas.shape[1]):
         # A column stops making steps once it is solved to the last digit.
-        if count := int(np.cumprod((alpha > 0) & (beta >= 0)).sum()):
-            alpha, beta = alpha[:count], beta[: count - 1]
-            diagonal, beside = 1 / alpha + np.r_[0, beta / alpha[:-1]], np.sqrt(beta) / alpha[:-1]
-            least[column] = linalg.eigvalsh_tridiagonal(diagonal, beside, "i", (0, 0))[0]
-    return least.clip(1e-16)
+        is_step = (alphas[:, column] > 0) & (betas[:, column] >= 0)
+        steps = int(np.logical_and.accumulate(is_step).sum())
+        if steps == 0:
+            continue
+        alpha = alphas[:steps, column]
+        beta = betas[: steps - 1, column]
+        diagonal = 1 / alpha
+        diagonal[1:] += beta / alpha[:-1]
+        off_diagonal = np.sqrt(beta) / alpha[:-1]
+        eigenvalues = linalg.eigvalsh_tridiagonal(
+            diagonal, off_diagonal, select="i", select_range=(0, 0)
+        )
+        least[column] = eigenvalues[0]
+    return least.clip(min=_MIN_EIGENVALUE)
 
 
-def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->j", a, b)
-
-
-def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 1e-250)
-
-
-def _share_done(first: float, error: float, tolerance: float) -> float:
-    if not first > tolerance:
+def _share_done(first_error: float, error: float, tolerance: float) -> float:
+    """Return how far the error has come towards the tolerance, on a logarithmic scale."""
+    if not first_error > tolerance:
         return 1.0
-    return float(np.clip(np.log(first / max(error, tolerance)) / np.log(first / tolerance), 0, 1))
+    done = np.log(first_error / max(error, tolerance))
+    whole = np.log(first_error / tolerance)
+    return float(np.clip(done / whole, 0, 1))
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """Divide, with 0 for the columns that are already solved to the last digit."""
-    return np.divide(top, bottom, out=np.zeros_like(top), where=(bottom > 1e-60) & (top > 1e-60))
+    """Divide, with 0 for the columns that are already solved to the last digit of float64."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > _NEGLIGIBLE_IN_FLOAT64)
+
+
+def _positive_ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """Divide two sums that should be positive, with 0 for the columns where one is negligible."""
+    is_unsolved = (top > _NEGLIGIBLE) & (bottom > _NEGLIGIBLE)
+    return np.divide(top, bottom, out=np.zeros_like(top), where=is_unsolved)

@@ -7,6 +7,7 @@ node, t their values, and g includes γ.
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,176 +15,229 @@ from numpy.polynomial import Polynomial
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from patchsample.numerics.factors import RIDGE, Solver
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.multilevel import multilevel
 from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.numerics.polynomials import polynomial_matrix, system_product
 from patchsample.numerics.powers import polynomial_preconditioner
 from patchsample.numerics.solver import Outcome, conjugate_gradients, flexible_gradients
 from patchsample.runtime.parallel import serial_blas, thread_map
 from patchsample.runtime.progress import Progress, parts
 
-_BLOCKS_AT_ONCE = 4
+# A matrix with more than this share of its entries set is factorised as a dense one.
+_DENSE_SHARE = 0.03
+_PIVOT_THRESHOLD = 0.01
+
+# Refinement goes on while a correction is above the least, and shrinks by this ratio or better.
 _MAX_REFINEMENTS = 30
+_LEAST_CORRECTION = 1e-11
+_SLOWEST_RATIO = 0.9
+# The corrections still to come are taken to be at most 1/this times the last one.
+_LEAST_SHRINKAGE = 1e-3
 
-# The last g(L) of each Laplacian, up to a factor: a sweep over γ builds it once.
-_last_penalty: WeakKeyDictionary[Laplacian, tuple[np.ndarray, sparse.csr_array]] = (
-    WeakKeyDictionary()
-)
+# Each block of columns in hand needs several arrays of its size, so this bounds the memory.
+_BLOCKS_AT_ONCE = 4
+
+# float32 serves while no weight, relative to the heaviest, and no tolerance is below these.
+_FLOAT32_WEAKEST = 1e-7
+_FLOAT32_TOLERANCE = 1e-5
+# Beyond this excess a sample is exact to the last digit, and more would only risk overflow.
+_MAX_EXCESS = 1e18
+# A constant g is given a slope this small, so that the system can be divided by the slope.
+_LEAST_SLOPE = 1e-30
 
 
-def solve_directly(
-    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, z: np.ndarray
-) -> Outcome:
-    """Factorise the matrix in float64. `z` holds t where there is weight, and gets the result."""
-    matrix = g.coef[-1] * _penalty_matrix(laplacian, g.coef / g.coef[-1]) + sparse.diags_array(
-        weight
-    )
+class _Penalty(NamedTuple):
+    """g(L), for a g whose highest coefficient is 1."""
+
+    coefficients: np.ndarray
+    matrix: sparse.csr_array
+
+
+# Each Laplacian's last penalty is kept, so that a sweep over γ builds it once.
+_last_penalty: WeakKeyDictionary[Laplacian, _Penalty] = WeakKeyDictionary()
+
+
+def solve_directly(laplacian: Laplacian, S: np.ndarray, g: Polynomial, z: np.ndarray) -> Outcome:
+    """Factorise the matrix in float64. `z` holds t where S is positive, and gets the result."""
+    matrix = _penalty_matrix(laplacian, g) + sparse.diags_array(S)
     scale = 1 / np.sqrt(matrix.diagonal())[:, None]
-    ridge = 1e-15 * sparse.eye_array(laplacian.n_nodes)
+    unit_diagonal = matrix * scale * scale.T + RIDGE * sparse.eye_array(laplacian.n_nodes)
+
     order = laplacian.order
-    multiply = _polynomial_product(laplacian.operator(np.float64), weight[order, None], g)
-    residual, solution, error = weight[:, None] * z, np.zeros(z.shape), np.inf
+    multiply = system_product(laplacian.operator(np.float64), S[order, None], g)
+    residual = S[:, None] * z
+    solution = np.zeros(z.shape)
+    error = np.inf
     with serial_blas():
-        solve = _factorise(sparse.csc_array(matrix * scale * scale.T + ridge))
+        solve = _factorise_small(sparse.csc_array(unit_diagonal))
+
         # Forming g(L) rounds away weak edges and small eigenvalues, which matter most. Applying L
-        # edge by edge does not, so each pass wins back some of the digits lost.
+        # edge by edge does not, so each pass of refinement wins back some of the digits lost.
         for _ in range(_MAX_REFINEMENTS):
             correction = scale * solve(scale * residual)
             solution += correction
-            before, error = error, float(np.sqrt(np.square(correction).mean(axis=0).max()))
-            if not 1e-11 < error < 0.9 * before:
+            previous_error = error
+            error = float(np.sqrt(np.square(correction).mean(axis=0).max()))
+            if not _LEAST_CORRECTION < error < _SLOWEST_RATIO * previous_error:
                 break
-            residual = weight[:, None] * z
+            residual = S[:, None] * z
             for columns in column_blocks(z.shape[1]):
                 residual[order, columns] -= multiply(solution[order, columns])
     z[:] = solution
-    if error < before:  # The corrections still to come form a geometric series.
-        error /= max(1 - error / before, 1e-3)
-    return Outcome(error, 0)
+
+    # The corrections still to come form a geometric series.
+    if error < previous_error:
+        error /= max(1 - error / previous_error, _LEAST_SHRINKAGE)
+    return Outcome(error, iterations=0)
 
 
-def _penalty_matrix(laplacian: Laplacian, coefficients: np.ndarray) -> sparse.csr_array:
-    if laplacian not in _last_penalty or not np.array_equal(
-        _last_penalty[laplacian][0], coefficients
-    ):
-        base, identity = laplacian.matrix(), sparse.eye_array(laplacian.n_nodes)
-        matrix = coefficients[-1] * identity
-        for coefficient in coefficients[-2::-1]:
-            matrix = base @ matrix + coefficient * identity
-        _last_penalty[laplacian] = (coefficients, matrix)
-    return _last_penalty[laplacian][1]
+def _penalty_matrix(laplacian: Laplacian, g: Polynomial) -> sparse.csr_array:
+    """Return g(L)."""
+    gamma = g.coef[-1]
+    coefficients = g.coef / gamma
+
+    # The cache is read once: another thread may put its own penalty there at any moment.
+    penalty = _last_penalty.get(laplacian)
+    if penalty is None or not np.array_equal(penalty.coefficients, coefficients):
+        matrix = polynomial_matrix(laplacian.matrix(), Polynomial(coefficients))
+        penalty = _Penalty(coefficients, matrix)
+        _last_penalty[laplacian] = penalty
+    return gamma * penalty.matrix
 
 
-def _factorise(matrix: sparse.csc_array) -> Callable[[np.ndarray], np.ndarray]:
-    if matrix.nnz < 0.03 * matrix.shape[0] ** 2:
-        return splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
+def _factorise_small(matrix: sparse.csc_array) -> Solver:
+    """Factorise a matrix that would fit in memory even if its factors were dense."""
+    if matrix.nnz < _DENSE_SHARE * matrix.shape[0] ** 2:
+        factors = splu(
+            matrix,
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=_PIVOT_THRESHOLD,
+            options={"SymmetricMode": True},
+        )
+        return factors.solve
     try:
         return partial(linalg.cho_solve, linalg.cho_factor(matrix.toarray(), overwrite_a=True))
-    except linalg.LinAlgError:  # Indefinite by rounding.
+    except linalg.LinAlgError:
+        # Rounding has made the matrix indefinite.
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
             return partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray(), overwrite_a=True))
 
 
 def solve_iteratively(
     laplacian: Laplacian,
-    weight: np.ndarray,
+    S: np.ndarray,
     g: Polynomial,
     z: np.ndarray,
     tolerance: float,
     max_iterations: int,
     progress: Progress,
 ) -> Outcome:
-    """Run conjugate gradients on `z`: t on the nodes with weight, a first guess on the others."""
-    order, position = laplacian.order, np.argsort(laplacian.order)
-    prepare = _first_degree if g.degree() <= 1 else _higher_degree
-    blocks = column_blocks(z.shape[1])
+    """Run conjugate gradients on `z`, in place.
 
-    def solve(task: tuple[slice, Progress]) -> Outcome:
-        columns, report = task
-        x, outcome = improve(z[:, columns].take(order, axis=0), report)
-        z[:, columns] = x.take(position, axis=0)[:, : columns.stop - columns.start]
-        return outcome
+    `z` holds t on the nodes where S is positive, and a first guess on the others.
+    """
+    order = laplacian.order
+    position = np.argsort(order)
+    blocks = column_blocks(z.shape[1])
+    reports = parts(progress, len(blocks))
+    prepare = _first_degree if g.degree() <= 1 else _higher_degree
 
     with serial_blas():
-        improve = prepare(laplacian, weight, g, tolerance, max_iterations)
-        tasks = zip(blocks, parts(progress, len(blocks)), strict=True)
-        outcomes = thread_map(solve, tasks, _BLOCKS_AT_ONCE)
-    worst = float(np.max([outcome.error for outcome in outcomes]))
-    return Outcome(worst, max(outcome.iterations for outcome in outcomes))
+        improve = prepare(laplacian, S, g, tolerance, max_iterations)
+
+        def solve_block(index: int) -> Outcome:
+            columns = blocks[index]
+            x, outcome = improve(z[:, columns].take(order, axis=0), reports[index])
+            z[:, columns] = x.take(position, axis=0)[:, : columns.stop - columns.start]
+            return outcome
+
+        outcomes = thread_map(solve_block, range(len(blocks)), at_once=_BLOCKS_AT_ONCE)
+
+    # Unlike Python's max, NumPy's hands on a NaN.
+    worst_error = float(np.max([outcome.error for outcome in outcomes]))
+    return Outcome(worst_error, max(outcome.iterations for outcome in outcomes))
 
 
-_Method = Callable[[np.ndarray, Progress], tuple[np.ndarray, Outcome]]
-"""Solves for up to a block of columns of z, in the Laplacian's fast order."""
+_BlockSolver = Callable[[np.ndarray, Progress], tuple[np.ndarray, Outcome]]
+"""Solves for up to a block of columns of z, whose rows are in the Laplacian's `order`."""
 
 
 def _first_degree(
-    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
-) -> _Method:
-    """With z = v·u, either Laplacian becomes the combinatorial one, and g(0) joins the diagonal."""
-    weights, null = laplacian.ordered_weights, laplacian.null_vector[laplacian.order]
+    laplacian: Laplacian, S: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
+) -> _BlockSolver:
+    """Prepare to solve for g(L) = constant + slope·L.
+
+    For the null vector v and z = v·x, either Laplacian becomes the combinatorial one. The system
+    is then divided by the slope and by the heaviest weight, and the constant joins the diagonal.
+    """
+    weights = laplacian.ordered_weights
+    v = laplacian.null_vector[laplacian.order]
     heaviest = weights.data.max(initial=0) or 1.0
-    constant, slope = np.r_[g.coef, 0][:2]
-    slope = max(slope, 1e-30 * constant / heaviest)
-    to_excess = null**2 / (slope * heaviest)
-    pull = weight[laplacian.order] * to_excess
-    excess = pull + constant * to_excess
-    # Beyond this a sample is exact to the last digit, and more would only risk overflow.
-    relief = np.minimum(1, 1e18 / np.maximum(excess, 1))
-    pull, excess = pull * relief, excess * relief
+    constant = g.coef[0]
+    slope = g.coef[1] if g.degree() == 1 else 0
+    slope = max(slope, _LEAST_SLOPE * constant / heaviest)
 
+    # Find the diagonal of the divided system, and the part of it that the samples make.
+    to_excess = v**2 / (slope * heaviest)
+    S = S[laplacian.order] * to_excess
+    excess = S + constant * to_excess
+    capping = np.minimum(1, _MAX_EXCESS / np.maximum(excess, 1))
+    S = S * capping
+    excess = excess * capping
+
+    # float32 halves the memory traffic, where it is precise enough.
     weakest = min(weights.data.min(initial=np.inf) / heaviest, excess[excess > 0].min())
-    dtype = np.float32 if weakest > 1e-7 and tolerance >= 1e-5 else np.float64
-    data = np.divide(weights.data, heaviest, out=np.empty(weights.nnz, dtype))
-    scaled = sparse.csr_array((data, weights.indices, weights.indptr), weights.shape)
-    operator = Operator(scaled, excess.astype(dtype))
-    preconditioner, pull = multilevel(operator), pull.astype(dtype)[:, None]
-    unit = (null / np.sqrt(np.mean(null**2))).astype(dtype)[:, None]
+    is_coarse = weakest > _FLOAT32_WEAKEST and tolerance >= _FLOAT32_TOLERANCE
+    dtype = np.float32 if is_coarse else np.float64
 
-    def multiply(x: np.ndarray, out: np.ndarray) -> np.ndarray:
-        return operator.apply(x, out)[0]
+    data = np.divide(weights.data, heaviest, out=np.empty(weights.nnz, dtype))
+    scaled_weights = sparse.csr_array((data, weights.indices, weights.indptr), weights.shape)
+    operator = Operator(scaled_weights, excess.astype(dtype))
+    preconditioner = multilevel(operator)
+    S = S.astype(dtype)[:, None]
+    # With a root mean square of 1, v leaves the tolerance its meaning.
+    v = (v / np.sqrt(np.mean(v**2))).astype(dtype)[:, None]
 
     def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
         x = new_block(len(z), dtype, z)
         del z
-        x /= unit
+        x /= v
         outcome = conjugate_gradients(
-            multiply, preconditioner, pull * x, x, tolerance, max_iterations, progress
+            operator,
+            preconditioner,
+            S * x,
+            x,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            progress=progress,
         )
-        x *= unit
+        x *= v
         return x, outcome
 
     return improve
 
 
 def _higher_degree(
-    laplacian: Laplacian, weight: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
-) -> _Method:
-    """Powers of L multiply the condition number, so this is always in float64."""
-    precondition = polynomial_preconditioner(laplacian, weight, g)
-    operator, pull = laplacian.operator(np.float64), weight[laplacian.order, None]
+    laplacian: Laplacian, S: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
+) -> _BlockSolver:
+    """Prepare to solve for any g. Powers of L multiply the condition number, so this is float64."""
+    precondition = polynomial_preconditioner(laplacian, S, g)
+    operator = laplacian.operator(np.float64)
+    S = S[laplacian.order, None]
 
     def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
-        x, multiply = z.astype(float), _polynomial_product(operator, pull, g)
-        return x, flexible_gradients(
-            multiply, precondition, pull * x, x, tolerance, max_iterations, progress
+        x = z.astype(float)
+        outcome = flexible_gradients(
+            system_product(operator, S, g),
+            precondition,
+            S * x,
+            x,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            progress=progress,
         )
+        return x, outcome
 
     return improve
-
-
-def _polynomial_product(
-    operator: Operator, pull: np.ndarray, g: Polynomial
-) -> Callable[[np.ndarray], np.ndarray]:
-    """Return the product by S + g(L), for up to a block of columns and one thread at a time."""
-    top, *others = g.coef[::-1] if g.degree() else (0, g.coef[0])
-    padded, *blocks = (new_block(len(pull), float) for _ in range(3))
-
-    def multiply(x: np.ndarray) -> np.ndarray:
-        padded[:, : x.shape[1]] = x
-        source, factor = padded, top
-        for step, coefficient in enumerate(others):  # Horner's rule.
-            operator.apply(source, blocks[step % 2], (factor, 0, 0, coefficient), padded)
-            source, factor = blocks[step % 2], 1
-        return source[:, : x.shape[1]] + pull * x
-
-    return multiply

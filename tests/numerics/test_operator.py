@@ -15,7 +15,7 @@ def test_compiled_product_matches_numpy(laplacian, dtype):
     x, out, extra = (new_block(60, dtype, rng.standard_normal((60, 16))) for _ in range(3))
     matrix = dense_laplacian(graph)[np.ix_(laplacian_of(graph).order, laplacian_of(graph).order)]
     expected = 2 * matrix @ x - x + 0.5 * out + 3 * extra
-    sums = laplacian_of(graph).operator(dtype).apply(x, out, (2, -1, 0.5, 3), extra)
+    sums = laplacian_of(graph).operator(dtype).apply(x, out, a=2, b=-1, c=0.5, d=3, extra=extra)
     tolerance = 200 * np.finfo(dtype).eps
     np.testing.assert_allclose(out, expected, atol=tolerance)
     products = [(expected * x).sum(axis=0), (expected**2).sum(axis=0)]

@@ -7,6 +7,7 @@ from scipy import fft
 import patchsample as ps
 from patchsample.core import decoders
 from patchsample.numerics import powers
+from patchsample.numerics.polynomials import polynomial_matrix
 from tests.helpers import direct_solve
 
 
@@ -34,9 +35,9 @@ def test_the_fourth_power_on_a_grid_matches_a_sparse_lu():
 @pytest.mark.parametrize("fill", [0, 40], ids=["iterated", "factorised"])
 def test_first_degree_factors_converge_within_their_stated_error(source, power, fill, monkeypatch):
     monkeypatch.setattr(decoders, "DENSE_NODES", 0)
-    monkeypatch.setattr(powers, "_polynomial_of", lambda *_: None)
+    monkeypatch.setattr(powers, "_factorise_whole", lambda *_: None)
     monkeypatch.setattr(powers, "_FILL_PER_ENTRY", fill)
-    monkeypatch.setattr(powers, "_QUICK_ITERATIONS", 1)
+    monkeypatch.setattr(powers, "_TRIAL_ITERATIONS", 1)
     arguments = problem(ps.Graph(source), 15)
     solution = ps.solve(*arguments, power=power)
     assert solution.converged and solution.iterations < 100
@@ -47,7 +48,7 @@ def test_first_degree_factors_converge_within_their_stated_error(source, power, 
 def test_the_square_of_a_star_is_never_formed():
     square, small = Polynomial([1, 2, 1]), ps.Graph(networkx.star_graph(9)).laplacian_matrix()
     expected = np.linalg.matrix_power(small.toarray() + np.eye(10), 2)
-    np.testing.assert_array_equal(powers._polynomial_of(small, square, 100).toarray(), expected)
+    np.testing.assert_array_equal(polynomial_matrix(small, square, 100).toarray(), expected)
 
     # L² would have 2.5 billion entries.
     graph, draw, y = problem(ps.Graph(networkx.star_graph(50_000)), 10, 1)
@@ -67,14 +68,27 @@ def on_a_path(n, nodes, y, power):
     return green @ amounts + constant
 
 
-@pytest.mark.parametrize("n", [1000, 8000, 9000])
-@pytest.mark.parametrize("power", [2, 3, 4, 8])
-def test_beyond_the_reach_of_float64_no_wrong_result_is_called_converged(n, power):
-    nodes, y = np.array([0.1, 0.3, 0.7, 0.8]) * n, np.array([1.0, -1, 1, -1])
-    draw = ps.Draw(nodes.astype(int), [1 / n] * 4)
+def solve_on_a_path(n, power):
+    """Return the decoder's solution from four samples, and its distance from the minimiser."""
+    nodes = (np.array([0.1, 0.3, 0.7, 0.8]) * n).astype(int)
+    y = np.array([1.0, -1, 1, -1])
+    draw = ps.Draw(nodes, [1 / n] * 4)
     solution = ps.solve(ps.Graph(networkx.path_graph(n)), draw, y, power=power, tolerance=1e-2)
-    assert solution.converged or power > 2
-    assert (
-        not solution.converged
-        or distance(solution.signal, on_a_path(n, draw.nodes, y, power)) < 0.03
-    )
+    return solution, distance(solution.signal, on_a_path(n, nodes, y, power))
+
+
+# Paths of 1,000 and 8,000 nodes are solved directly, and one of 9,000 by iterating.
+@pytest.mark.parametrize(("n", "power"), [(1000, 2), (1000, 3), (8000, 2), (9000, 2), (9000, 3)])
+def test_within_the_reach_of_float64_a_path_converges_to_the_minimiser(n, power):
+    solution, error = solve_on_a_path(n, power)
+    assert solution.converged
+    assert error < 0.01
+
+
+@pytest.mark.parametrize(
+    ("n", "power"), [(1000, 4), (1000, 8), (8000, 3), (8000, 4), (8000, 8), (9000, 4), (9000, 8)]
+)
+def test_beyond_the_reach_of_float64_the_solver_admits_that_its_result_is_wrong(n, power):
+    solution, error = solve_on_a_path(n, power)
+    assert error > 0.03, "this case is now solved: move it to the test above"
+    assert not solution.converged
