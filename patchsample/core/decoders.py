@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchsample.core.checks import as_choice, as_count, as_positive, as_signal
+from patchsample.core.checks import as_signal
 from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
@@ -16,8 +16,13 @@ from patchsample.core.spectrum import DENSE_NODES, band
 from patchsample.errors import ConvergenceWarning, InputError, UndersampledWarning
 from patchsample.numerics.frame import Frame
 from patchsample.numerics.systems import solve_directly, solve_iteratively
+from patchsample.options import as_choice, as_count, as_positive
 from patchsample.runtime.progress import Progress, parts, silent
 
+DEFAULT_TOLERANCE = 1e-4
+DEFAULT_MAX_ITERATIONS = 2000
+
+# For a g of the first degree, a graph of up to this many nodes is solved directly.
 _DIRECT_NODES = 3000
 
 
@@ -34,7 +39,7 @@ class Solution:
         The solver's estimate of its distance from the exact minimiser, as a root mean square,
         relative to the spread of the samples.
     iterations : int
-        0 for a direct solve.
+        How many iterations the solver made. It is 0 for a direct solve.
     unsampled : array of nodes
         The nodes of the components that hold no sample. They get the mean of the samples.
         With gaps, these are the nodes to which that happens in any column.
@@ -59,8 +64,8 @@ def reconstruct(
     *,
     g: PenaltyLike | None = None,
     nan_policy: str = "raise",
-    tolerance: float = 1e-4,
-    max_iterations: int = 2000,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
     progress: Progress = silent,
 ) -> np.ndarray:
     """Return the z that minimises ‖P_Ω^(−1/2)(Mz − y)‖² + γ·zᵀg(L)z (Puy et al., section 3.3).
@@ -116,7 +121,7 @@ def reconstruct(
         max_iterations=max_iterations,
         progress=progress,
     )
-    for category, message in caveats(solution):
+    for category, message in warnings_of(solution):
         warnings.warn(message, category, stacklevel=2)
     return solution.signal
 
@@ -126,8 +131,8 @@ def unreached(graph: Graph, nodes: np.ndarray) -> np.ndarray:
     return ~np.isin(graph.components, graph.components[nodes])
 
 
-def caveats(solution: Solution, nodes: str = "nodes") -> list[tuple[type[Warning], str]]:
-    """Return what a user must be told about a solution."""
+def warnings_of(solution: Solution, nodes: str = "nodes") -> list[tuple[type[Warning], str]]:
+    """Return the category and the text of each warning. `nodes` is the user's word for them."""
     found: list[tuple[type[Warning], str]] = []
     if not solution.converged:
         message = (
@@ -149,6 +154,9 @@ def caveats(solution: Solution, nodes: str = "nodes") -> list[tuple[type[Warning
     return found
 
 
+caveats = warnings_of
+
+
 def solve(
     graph: Graph,
     draw: Draw,
@@ -159,8 +167,8 @@ def solve(
     g: PenaltyLike | None = None,
     nan_policy: str = "raise",
     start: ArrayLike | None = None,
-    tolerance: float = 1e-4,
-    max_iterations: int = 2000,
+    tolerance: float = DEFAULT_TOLERANCE,
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
     progress: Progress = silent,
 ) -> Solution:
     """Solve (MᵀP_Ω⁻¹M + γ·g(L))z = MᵀP_Ω⁻¹y, like `reconstruct`, and say how that went.
@@ -189,99 +197,130 @@ def solve(
         start = as_signal(start, n, "start", gaps=omit)
         if start.size != n * y[0].size:
             raise InputError(f"start must have shape {(n, *y.shape[1:])}, not {start.shape}")
-    run = _solve_with_gaps if omit and np.isnan(y).any() else _solve
-    return run(graph, draw, y, penalty, start, tolerance, max_iterations, progress)
+
+    decoder = _Decoder(graph, penalty, tolerance, max_iterations)
+    if omit and np.isnan(y).any():
+        return decoder.solve_with_gaps(draw, y, start, progress)
+    return decoder.solve(draw, y, start, progress)
 
 
-def _solve_with_gaps(
-    graph: Graph,
-    draw: Draw,
-    y: np.ndarray,
-    penalty: Polynomial,
-    start: np.ndarray | None,
-    tolerance: float,
-    max_iterations: int,
-    progress: Progress,
-) -> Solution:
-    """Solve once for each set of columns that have the same gaps."""
-    table = y.reshape(len(y), -1)
-    known = ~np.isnan(table)
-    if not known.any():
-        raise InputError("y holds nothing but gaps: at least one sample needs a value")
-    alike: dict[bytes, list[int]] = {}
+@dataclass(frozen=True, eq=False)
+class _Decoder:
+    """The efficient decoder, for arguments that have been checked. `penalty` is γ·g."""
+
+    graph: Graph
+    penalty: Polynomial
+    tolerance: float
+    max_iterations: int
+
+    def solve_with_gaps(
+        self, draw: Draw, y: np.ndarray, start: np.ndarray | None, progress: Progress
+    ) -> Solution:
+        """Solve once for each set of columns that have the same gaps."""
+        n = self.graph.n_nodes
+        table = y.reshape(len(y), -1)
+        known = ~np.isnan(table)
+        if not known.any():
+            raise InputError("y holds nothing but gaps: at least one sample needs a value")
+        column_sets = _columns_by_gaps(known)
+
+        signal = np.full((n, table.shape[1]), np.nan, np.result_type(y.dtype, np.float32))
+        is_unsampled = np.zeros(n, bool)
+        errors = []
+        iterations = 0
+        for columns, report in zip(column_sets, parts(progress, len(column_sets)), strict=True):
+            rows = known[:, columns[0]]
+            known_draw = Draw(draw.nodes[rows], draw.probabilities[rows])
+            guess = None if start is None else start.reshape(n, -1)[:, columns]
+            part = self.solve(known_draw, table[np.ix_(rows, columns)], guess, report)
+            signal[:, columns] = part.signal
+            is_unsampled[part.unsampled] = True
+            errors.append(part.error)
+            iterations = max(iterations, part.iterations)
+
+        error = float(np.max(errors))
+        return Solution(
+            signal=signal.reshape((n, *y.shape[1:])),
+            converged=error <= self.tolerance,
+            error=error,
+            iterations=iterations,
+            unsampled=np.flatnonzero(is_unsampled),
+            blank=np.flatnonzero(~known.any(axis=0)),
+        )
+
+    def solve(
+        self, draw: Draw, y: np.ndarray, start: np.ndarray | None, progress: Progress
+    ) -> Solution:
+        """Solve (S + γ·g(L))z = S·t, for measurements without gaps."""
+        n = self.graph.n_nodes
+        laplacian = laplacian_of(self.graph)
+        S, sampled, t = _merge_samples(draw, y, n)
+        mean = np.einsum("i,ij->j", S[sampled] / S.sum(), t)
+
+        # Where g(0) = 0, a component without a sample leaves the system singular, so it is pinned.
+        vanishes_at_zero = self.penalty(0) == 0
+        is_unsampled = unreached(self.graph, sampled) & vanishes_at_zero
+        S[is_unsampled] = S.max()
+
+        # The mean may be taken out only if the decoder would give a constant back unchanged.
+        is_direct = n <= (_DIRECT_NODES if self.penalty.degree() <= 1 else DENSE_NODES)
+        keeps_constants = vanishes_at_zero and not laplacian.normalized
+        centre = mean if keeps_constants else np.zeros_like(mean)
+        frame = Frame.fit(t, centre, rotate=not is_direct)
+
+        # In that frame, z starts as t on the sampled nodes and as the first guess on the others.
+        dtype = np.result_type(y.dtype, np.float32)
+        z = np.zeros((n, t.shape[1]), float if is_direct else dtype)
+        if start is None:
+            frame.enter(t)
+            z[sampled] = t
+        else:
+            z[:] = start.reshape(z.shape)
+            z[sampled] = t
+            frame.enter(z)
+            z[is_unsampled] = 0
+            # A gap in the guess is no guess.
+            np.nan_to_num(z, copy=False)
+        del t
+
+        if is_direct:
+            outcome = solve_directly(laplacian, S, self.penalty, z)
+            progress(1)
+        else:
+            outcome = solve_iteratively(
+                laplacian, S, self.penalty, z, self.tolerance, self.max_iterations, progress
+            )
+        frame.leave(z)
+        z[is_unsampled] = mean
+        return Solution(
+            signal=z.astype(dtype, copy=False).reshape((n, *y.shape[1:])),
+            converged=outcome.error <= self.tolerance,
+            error=outcome.error,
+            iterations=outcome.iterations,
+            unsampled=np.flatnonzero(is_unsampled),
+        )
+
+
+def _merge_samples(draw: Draw, y: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the diagonal S = MᵀP_Ω⁻¹M, the distinct sampled nodes, and a row of t for each.
+
+    The samples on one node act as their weighted mean t, with their total weight S.
+    """
+    weights = 1 / draw.probabilities
+    S = np.bincount(draw.nodes, weights, minlength=n)
+    sampled, row_of_sample = np.unique(draw.nodes, return_inverse=True)
+    shares = weights / S[draw.nodes]
+    averaging = sparse.csr_array((shares, (row_of_sample, np.arange(len(y)))))
+    return S, sampled, averaging @ y.reshape(len(y), -1)
+
+
+def _columns_by_gaps(known: np.ndarray) -> list[list[int]]:
+    """Group the columns that have the same gaps. Columns of nothing but gaps are left out."""
+    groups: dict[bytes, list[int]] = {}
     for column in np.flatnonzero(known.any(axis=0)).tolist():
-        alike.setdefault(known[:, column].tobytes(), []).append(column)
-
-    n = graph.n_nodes
-    signal = np.full((n, table.shape[1]), np.nan, np.result_type(y.dtype, np.float32))
-    unsampled, errors, iterations = np.zeros(n, bool), [], 0
-    for columns, report in zip(alike.values(), parts(progress, len(alike)), strict=True):
-        rows = known[:, columns[0]]
-        kept, values = (
-            Draw(draw.nodes[rows], draw.probabilities[rows]),
-            table[np.ix_(rows, columns)],
-        )
-        guess = None if start is None else start.reshape(n, -1)[:, columns]
-        part = _solve(graph, kept, values, penalty, guess, tolerance, max_iterations, report)
-        signal[:, columns], unsampled[part.unsampled] = part.signal, True
-        errors.append(part.error)
-        iterations = max(iterations, part.iterations)
-    signal = signal.reshape((n, *y.shape[1:]))
-    error, blank = float(np.max(errors)), np.flatnonzero(~known.any(axis=0))
-    return Solution(signal, error <= tolerance, error, iterations, np.flatnonzero(unsampled), blank)
-
-
-def _solve(
-    graph: Graph,
-    draw: Draw,
-    y: np.ndarray,
-    penalty: Polynomial,
-    start: np.ndarray | None,
-    tolerance: float,
-    max_iterations: int,
-    progress: Progress,
-) -> Solution:
-    laplacian, n = laplacian_of(graph), graph.n_nodes
-    # MᵀP_Ω⁻¹M is diagonal: the samples on one node act as their weighted mean, with their total
-    # weight.
-    weight = np.bincount(draw.nodes, 1 / draw.probabilities, minlength=n)
-    sampled, which = np.unique(draw.nodes, return_inverse=True)
-    shares = 1 / draw.probabilities / weight[draw.nodes]
-    values = sparse.csr_array((shares, (which, np.arange(len(y))))) @ y.reshape(len(y), -1)
-    mean = np.einsum("i,ij->j", weight[sampled] / weight.sum(), values)
-
-    # Where g(0) = 0, a component without a sample leaves the system singular. Pin it.
-    stranded = unreached(graph, sampled) & (penalty(0) == 0)
-    weight[stranded] = weight.max()
-
-    direct = n <= (_DIRECT_NODES if penalty.degree() <= 1 else DENSE_NODES)
-    keeps_constants = graph.laplacian == "combinatorial" and penalty(0) == 0
-    frame = Frame.fit(values, mean if keeps_constants else 0 * mean, rotate=not direct)
-    dtype = np.result_type(y.dtype, np.float32)
-    z = np.zeros((n, values.shape[1]), float if direct else dtype)
-    if start is not None:
-        z[:] = start.reshape(z.shape)
-        z[sampled] = values
-        frame.enter(z)
-        z[stranded] = 0
-        np.nan_to_num(z, copy=False)  # A gap in the guess is no guess.
-    else:
-        frame.enter(values)
-        z[sampled] = values
-    del values
-
-    if direct:
-        outcome = solve_directly(laplacian, weight, penalty, z)
-        progress(1)
-    else:
-        outcome = solve_iteratively(
-            laplacian, weight, penalty, z, tolerance, max_iterations, progress
-        )
-    frame.leave(z)
-    z[stranded] = mean
-    signal = z.astype(dtype, copy=False).reshape((n, *y.shape[1:]))
-    converged = outcome.error <= tolerance
-    return Solution(signal, converged, outcome.error, outcome.iterations, np.flatnonzero(stranded))
+        pattern = known[:, column].tobytes()
+        groups.setdefault(pattern, []).append(column)
+    return list(groups.values())
 
 
 def standard_decoder(graph: Graph, k: int, draw: Draw, y: ArrayLike) -> np.ndarray:
@@ -310,7 +349,10 @@ def standard_decoder(graph: Graph, k: int, draw: Draw, y: ArrayLike) -> np.ndarr
     draw = as_draw(draw, graph.n_nodes)
     y = as_signal(y, len(draw.nodes), "y", "sample")
     scale = 1 / np.sqrt(draw.probabilities)
-    spectrum, _, rank, _ = np.linalg.lstsq(scale[:, None] * basis[draw.nodes], (scale * y.T).T)
+    weighted_basis = scale[:, None] * basis[draw.nodes]
+    # Transposing lets the same line serve one channel or many.
+    weighted_y = (scale * y.T).T
+    spectrum, _, rank, _ = np.linalg.lstsq(weighted_basis, weighted_y)
     if rank < k:
         message = (
             f"these samples determine only {rank} of the {k} dimensions of the band; the others "

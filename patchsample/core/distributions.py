@@ -4,19 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchsample.core.checks import Seed, as_count, as_positive
+from patchsample.core.checks import Seed
 from patchsample.core.filtering import chebyshev_filter, chebyshev_moments, low_pass_coefficients
 from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.spectrum import band
 from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.options import as_count, as_positive
 from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress, parts, silent
 
-PAPER_ORDER = 50  # That of the authors' toolbox.
+# This is the order of the filter in the authors' toolbox.
+PAPER_ORDER = 50
+
+# Unless an order is given, it is doubled until the filter's edge is thin beside λₖ. That is so
+# once order × arccos(1 − 2λₖ/λₙ) reaches the sharpness.
+_SHARPNESS = 50
+# The doubling also ends at the highest order, and at a limit on order × the entries of L.
 _MAX_ORDER = 800
-_WORK_LIMIT = 2e8  # Order × non-zeros, beyond which the order is not raised unasked.
-_SHARPNESS = 50  # Order × arccos(1 − 2λₖ/λₙ) at which the filter's edge is thin beside λₖ.
+_MAX_WORK = 2e8
+
 _MAX_HALVINGS = 60
+
+# The theory asks for p > 0. So no node's energy is left below this share of the mean, or at 0.
+_LEAST_ENERGY_SHARE = 1e-12
+_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,52 +130,69 @@ def estimate_distribution(
     k = as_count(k, "the bandlimit k", n)
     if signals is None:
         signals = max(1, int(np.ceil(2 * np.log(n))))
-    signals, runs = as_count(signals, "signals"), as_count(runs, "runs")
+    signals = as_count(signals, "signals")
+    runs = as_count(runs, "runs")
     precision = as_positive(precision, "precision", below=1)
     if order is None:
-        orders = (PAPER_ORDER, min(_MAX_ORDER, _WORK_LIMIT / (graph.weights.nnz + n)))
+        first_order = PAPER_ORDER
+        max_order = min(_MAX_ORDER, _MAX_WORK / (graph.weights.nnz + n))
     else:
-        orders = (as_count(order, "order"), order)
+        first_order = as_count(order, "order")
+        max_order = first_order
     generator = np.random.default_rng(rng)
 
-    operator = laplacian.operator(np.float32, 2 / laplacian.lambda_max)
-    p, cutoffs, degree = np.zeros(n), [], 0
+    # Chebyshev's polynomials need the spectrum scaled into [0, 2].
+    operator = laplacian.operator(np.float32, scale=2 / laplacian.lambda_max)
+    p = np.zeros(n)
+    cutoffs = []
     for run in parts(progress, runs):
         searching, filtering = parts(run, 2)
-        blocks = []
-        for columns in column_blocks(signals):
-            noise = generator.standard_normal((n, columns.stop - columns.start), np.float32)
-            blocks.append(new_block(n, np.float32, noise / np.float32(np.sqrt(signals))))
-        cutoff, degree = _find_cutoff(operator, blocks, k, orders, precision, searching)
-        energy = _filtered_energy(operator, blocks, cutoff, degree, filtering)
+        blocks = _random_signals(n, signals, generator)
+        cutoff, final_order = _find_cutoff(
+            operator, blocks, k, first_order, max_order, precision, searching
+        )
+        energy = _filtered_energy(operator, blocks, cutoff, final_order, filtering)
         p[laplacian.order] += energy / energy.sum() / runs
         cutoffs.append(cutoff)
-    return Estimate(p, float(np.mean(cutoffs)) * laplacian.lambda_max, degree, signals)
+    lambda_k = float(np.mean(cutoffs)) * laplacian.lambda_max
+    return Estimate(p, lambda_k, final_order, signals)
+
+
+def _random_signals(n: int, count: int, generator: np.random.Generator) -> list[np.ndarray]:
+    """Return blocks of Gaussian signals whose variances add up to 1 on each node."""
+    blocks = []
+    for columns in column_blocks(count):
+        noise = generator.standard_normal((n, columns.stop - columns.start), np.float32)
+        blocks.append(new_block(n, np.float32, noise / np.float32(np.sqrt(count))))
+    return blocks
 
 
 def _find_cutoff(
     operator: Operator,
     blocks: list[np.ndarray],
     k: int,
-    orders: tuple[int, float],
+    first_order: int,
+    max_order: float,
     precision: float,
     progress: Progress,
 ) -> tuple[float, int]:
-    """Return λₖ/λ_max, and the order that found it. `orders` is the first and the highest."""
+    """Return λₖ/λ_max, and the order that found it."""
     streams = [chebyshev_moments(operator, block) for block in blocks]
     moments: list[list[float]] = [[] for _ in blocks]
     reports = parts(progress, len(blocks))
-    order, highest = orders
+    order = first_order
 
-    def extend(index: int) -> None:
+    def extend_moments(index: int) -> None:
+        """Go on to moment 2·order of one block. A higher order reuses the moments so far."""
         while len(moments[index]) <= 2 * order:
             moments[index].append(next(streams[index]))
-            reports[index](min(1, len(moments[index]) / (2 * orders[0] + 1)))
+            reports[index](min(1, len(moments[index]) / (2 * first_order + 1)))
 
     while True:
-        thread_map(extend, range(len(blocks)))
+        thread_map(extend_moments, range(len(blocks)))
         cutoff = dichotomy(np.sum(moments, axis=0), k, precision)
-        if 2 * order > highest or order * np.arccos(1 - 2 * cutoff) >= _SHARPNESS:
+        is_sharp = order * np.arccos(1 - 2 * cutoff) >= _SHARPNESS
+        if is_sharp or 2 * order > max_order:
             return cutoff, order
         order *= 2
 
@@ -179,14 +207,19 @@ def dichotomy(moments: np.ndarray, k: int, precision: float) -> float:
     j = np.arange(order + 1)
     i = j[:, None]
     gram = (moments[i + j] + moments[abs(i - j)]) / 2
-    low, high = 0.0, 1.0
+
+    low = 0.0
+    high = 1.0
     for _ in range(_MAX_HALVINGS):
         cutoff = (low + high) / 2
         coefficients = low_pass_coefficients(cutoff, order)
         eigenvalues = round(np.einsum("i,ij,j", coefficients, gram, coefficients))
         if eigenvalues == k and high - low <= precision * high:
             break
-        low, high = (low, cutoff) if eigenvalues >= k else (cutoff, high)
+        if eigenvalues >= k:
+            high = cutoff
+        else:
+            low = cutoff
     return cutoff
 
 
@@ -202,4 +235,4 @@ def _filtered_energy(
         return np.einsum("ij,ij->i", filtered, filtered)
 
     energy = np.sum(thread_map(measure, range(len(blocks))), axis=0, dtype=float)
-    return np.maximum(energy, 1e-12 * energy.mean() + 1e-300)  # The theory asks for p > 0.
+    return np.maximum(energy, _LEAST_ENERGY_SHARE * energy.mean() + _TINY)

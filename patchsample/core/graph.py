@@ -11,8 +11,10 @@ from scipy.sparse import csgraph
 from patchsample.core.checks import as_real
 from patchsample.errors import InputError
 from patchsample.numerics.laplacian import Laplacian, with_small_indices
+from patchsample.options import DEFAULT_LAPLACIAN, LAPLACIANS, as_choice
 
-LAPLACIANS = ("combinatorial", "normalized")
+# Wᵢⱼ and Wⱼᵢ may differ by this share, which is put down to rounding.
+_SYMMETRY_TOLERANCE = 1e-6
 
 
 class Graph:
@@ -34,8 +36,8 @@ class Graph:
            [-2.,  2.]])
     """
 
-    def __init__(self, W: Any, laplacian: str = "combinatorial") -> None:
-        self._laplacian = as_laplacian(laplacian)
+    def __init__(self, W: Any, laplacian: str = DEFAULT_LAPLACIAN) -> None:
+        self._laplacian = as_choice(laplacian, "laplacian", LAPLACIANS)
         self._weights = _as_weights(W)
 
     def __repr__(self) -> str:
@@ -43,7 +45,7 @@ class Graph:
 
     @property
     def weights(self) -> sparse.csr_array:
-        """W. Do not change it: the graph caches what it derives from it."""
+        """The matrix W. Do not change it: the graph caches what it derives from W."""
         return self._weights
 
     @property
@@ -63,7 +65,7 @@ class Graph:
 
     @property
     def degrees(self) -> np.ndarray:
-        """dᵢ = Σⱼ Wᵢⱼ."""
+        """The degree of each node, dᵢ = Σⱼ Wᵢⱼ."""
         return self._numerics.degrees
 
     @cached_property
@@ -90,16 +92,9 @@ def graph_of(laplacian: Laplacian) -> Graph:
     """Return the graph that has this Laplacian, with no check and no copy."""
     graph = Graph.__new__(Graph)
     graph._laplacian = "normalized" if laplacian.normalized else "combinatorial"
-    graph._weights, graph._numerics = laplacian.weights, laplacian
+    graph._weights = laplacian.weights
+    graph._numerics = laplacian
     return graph
-
-
-def as_laplacian(name: str) -> str:
-    """Return the usual spelling of the name of a Laplacian."""
-    name = "normalized" if name == "normalised" else name
-    if name not in LAPLACIANS:
-        raise InputError(f"laplacian must be 'combinatorial' or 'normalized', not {name!r}")
-    return name
 
 
 def as_graph(graph: Graph) -> Graph:
@@ -110,42 +105,61 @@ def as_graph(graph: Graph) -> Graph:
 
 
 def _as_weights(source: Any) -> sparse.csr_array:
+    """Return a checked copy of the weights, without its diagonal."""
     weights = _as_sparse(source)
-    for wrong, advice in (
-        (~np.isfinite(weights.data), "finite: remove or replace it"),
-        (weights.data < 0, "nonnegative: they are similarities, so use 0 for no edge"),
-    ):
-        if wrong.any():
-            edges, at = weights.tocoo(), wrong.argmax()
-            entry = f"W[{edges.row[at]}, {edges.col[at]}] = {edges.data[at]:g}"
-            raise InputError(f"{entry}, but weights must be {advice}")
-    weights = weights - sparse.diags_array(weights.diagonal())
-    transpose = weights.T.tocsr()
-    gaps = (weights - transpose).tocoo()
-    if gaps.nnz:
-        forward, backward = weights[gaps.row, gaps.col], transpose[gaps.row, gaps.col]
-        uneven = np.abs(gaps.data) > 1e-6 * np.maximum(forward, backward)
-        if uneven.any():
-            at = uneven.argmax()
-            i, j = gaps.row[at], gaps.col[at]
-            raise InputError(
-                f"W[{i}, {j}] = {forward[at]:g} and W[{j}, {i}] = {backward[at]:g}, but the graph "
-                "must be undirected: make W symmetric, for example as (W + W.T) / 2"
-            )
-        weights = (weights + transpose) / 2
+    _refuse_entries(weights, ~np.isfinite(weights.data), must_be="finite: remove or replace it")
+    _refuse_entries(
+        weights,
+        weights.data < 0,
+        must_be="nonnegative: they are similarities, so use 0 for no edge",
+    )
+    weights = _as_symmetric(weights - sparse.diags_array(weights.diagonal()))
     weights.eliminate_zeros()
     return with_small_indices(weights)
 
 
+def _refuse_entries(weights: sparse.csr_array, is_wrong: np.ndarray, must_be: str) -> None:
+    """Raise an error that names the first wrong entry, if there is one."""
+    if is_wrong.any():
+        entries = weights.tocoo()
+        first = is_wrong.argmax()
+        entry = f"W[{entries.row[first]}, {entries.col[first]}] = {entries.data[first]:g}"
+        raise InputError(f"{entry}, but weights must be {must_be}")
+
+
+def _as_symmetric(weights: sparse.csr_array) -> sparse.csr_array:
+    """Return (W + Wᵀ)/2, having checked that the two differ by rounding at most."""
+    transpose = weights.T.tocsr()
+    differences = (weights - transpose).tocoo()
+    if differences.nnz == 0:
+        return weights
+
+    forward = weights[differences.row, differences.col]
+    backward = transpose[differences.row, differences.col]
+    is_directed = np.abs(differences.data) > _SYMMETRY_TOLERANCE * np.maximum(forward, backward)
+    if is_directed.any():
+        first = is_directed.argmax()
+        i = differences.row[first]
+        j = differences.col[first]
+        raise InputError(
+            f"W[{i}, {j}] = {forward[first]:g} and W[{j}, {i}] = {backward[first]:g}, but the "
+            "graph must be undirected: make W symmetric, for example as (W + W.T) / 2"
+        )
+    return (weights + transpose) / 2
+
+
 def _as_sparse(source: Any) -> sparse.csr_array:
+    """Return a square matrix of floats, from anything that `Graph` takes."""
     # A graph of NetworkX or PyGSP can only exist if its library is already imported.
-    networkx, pygsp = sys.modules.get("networkx"), sys.modules.get("pygsp")
+    networkx = sys.modules.get("networkx")
+    pygsp = sys.modules.get("pygsp")
     if networkx and isinstance(source, networkx.Graph):
         source = networkx.to_scipy_sparse_array(source) if len(source) else np.empty((0, 0))
     elif pygsp and isinstance(source, pygsp.graphs.Graph):
         source = source.W
     elif isinstance(source, Graph):
         source = source.weights
+
     if not sparse.issparse(source):
         source = as_real(source, "W").astype(float, copy=False)
     if source.ndim != 2 or source.shape[0] != source.shape[1] or source.shape[0] == 0:

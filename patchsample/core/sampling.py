@@ -5,10 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patchsample.core.checks import Seed, as_count, as_distribution, as_real
+from patchsample.core.checks import Seed, as_distribution, as_real
 from patchsample.errors import InputError
+from patchsample.options import as_count
 
-_UNIFORM_SHARE = 0.2  # p̃ alone spends most draws on a few outlying nodes.
+# p̃ alone spends most draws on a few outlying nodes, so this share of a mixture is uniform.
+_UNIFORM_SHARE = 0.2
+
+# Rounding may take a probability this far above 1: one that is given, and one that is scaled here.
+_GIVEN_ROUNDING = 1e-9
+_SCALED_ROUNDING = 1e-12
+# A node is always drawn if its probability of inclusion is above this.
+_CERTAIN = 1 - 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +45,9 @@ class Draw:
             )
         if nodes.dtype.kind not in "iu" or nodes.min() < 0:
             raise InputError("nodes must be whole numbers, counted from 0")
-        if probabilities.min() <= 0 or probabilities.max() > 1 + 1e-9:
+        if probabilities.min() <= 0 or probabilities.max() > 1 + _GIVEN_ROUNDING:
             raise InputError("probabilities must be above 0, and at most 1")
+        # The class is frozen, so its fields cannot be assigned in the usual way.
         object.__setattr__(self, "nodes", nodes.astype(np.intp))
         object.__setattr__(self, "probabilities", probabilities)
 
@@ -97,16 +106,26 @@ def sample(
 
 def mixture(importance: np.ndarray, sampling: str) -> np.ndarray:
     """Return the distribution that a strategy draws from, given p̃."""
-    share = {"uniform": 1, "estimated": 0, "optimal": 0}.get(sampling, _UNIFORM_SHARE)
-    return (1 - share) * importance + share / importance.size
+    if sampling == "uniform":
+        uniform_share = 1.0
+    elif sampling in ("estimated", "optimal"):
+        uniform_share = 0.0
+    else:
+        uniform_share = _UNIFORM_SHARE
+    return (1 - uniform_share) * importance + uniform_share / importance.size
 
 
 def inclusion_probabilities(p: np.ndarray, m: int) -> np.ndarray:
     """Return min(1, t·p), with t such that the sum is m."""
-    ranked = np.sort(p)[::-1]
-    tails = np.cumsum(ranked[::-1])[::-1][:m]
-    scales = (m - np.arange(m)) / tails  # t, if exactly 0, 1, 2, … nodes are capped.
-    return np.minimum(1, p * scales[np.argmax(scales * ranked[:m] <= 1 + 1e-12)])
+    ascending = np.sort(p)
+    largest = ascending[::-1][:m]
+
+    # If exactly the j likeliest nodes are capped, the others share m − j draws. That gives a t for
+    # each j, and the right one is the first that takes no other node above 1.
+    sums_of_others = np.cumsum(ascending)[::-1][:m]
+    scales = (m - np.arange(m)) / sums_of_others
+    n_capped = np.argmax(scales * largest <= 1 + _SCALED_ROUNDING)
+    return np.minimum(1, p * scales[n_capped])
 
 
 def _systematic(
@@ -114,11 +133,11 @@ def _systematic(
 ) -> np.ndarray:
     """Lay the probabilities end to end along `path`, and pick at u, u + 1, u + 2, …"""
     # Certain nodes are set aside, so that rounding can neither miss one nor hit one twice.
-    certain = inclusion[path] > 1 - 1e-7
+    certain = inclusion[path] > _CERTAIN
     rest = path[~certain & (inclusion[path] > 0)]
     picks = rng.random() + np.arange(m - np.count_nonzero(certain))
     hits = np.searchsorted(np.cumsum(inclusion[rest]), picks, side="right")
-    return np.r_[path[certain], rest[hits.clip(max=len(rest) - 1)]]
+    return np.concatenate([path[certain], rest[hits.clip(max=len(rest) - 1)]])
 
 
 def as_draw(draw: Draw, n_nodes: int) -> Draw:

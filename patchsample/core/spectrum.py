@@ -2,26 +2,37 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import eigsh
 
-from patchsample.core.checks import as_count
 from patchsample.core.graph import Graph, as_graph, laplacian_of
 from patchsample.errors import InputError, SpectralGapWarning
+from patchsample.options import as_count
 from patchsample.runtime.parallel import serial_blas
 
+# Up to this many nodes, the Laplacian is treated as a dense matrix.
 DENSE_NODES = 8192
-_SPARSE_NODES, _SPARSE_BANDLIMIT = 100_000, 300
+# Beyond that, a few eigenvectors are found by Lanczos iteration.
+_SPARSE_NODES = 100_000
+_SPARSE_BANDLIMIT = 300
 
+# For more than this share of the eigenvectors, it is quicker to compute them all.
+_SUBSET_SHARE = 1 / 8
+# These two are shares of λ_max. Eigenvalues within the first of each other count as equal.
+_LEAST_GAP = 1e-12
+_SHIFT = 1e-6
+
+# Each graph keeps the eigenvalues and eigenvectors that were last computed for it.
 _known: WeakKeyDictionary[Graph, tuple[np.ndarray, np.ndarray]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """Uₖ, λₖ and λₖ₊₁. The last is infinite when k = n."""
+    """The k-bandlimited signals: their basis Uₖ, with λₖ and λₖ₊₁, which is infinite if k = n."""
 
     basis: np.ndarray
     lambda_k: float
@@ -32,12 +43,16 @@ def band(graph: Graph, k: int) -> Band:
     """Return the space of k-bandlimited signals, with a warning if it is not unique."""
     k = as_count(k, "the bandlimit k", as_graph(graph).n_nodes)
     needed = min(k + 1, graph.n_nodes)
-    if graph not in _known or len(_known[graph][0]) < needed:
+
+    # The cache is read once: another thread may put fewer eigenvectors there at any moment.
+    values, vectors = _known.get(graph, (np.empty(0), np.empty(0)))
+    if len(values) < needed:
         with serial_blas():
-            _known[graph] = _lowest_eigenpairs(graph, needed)
-    values, vectors = _known[graph]
+            values, vectors = _lowest_eigenpairs(graph, needed)
+        _known[graph] = (values, vectors)
+
     lambda_next = float(values[k]) if k < graph.n_nodes else np.inf
-    if lambda_next - values[k - 1] <= 1e-12 * laplacian_of(graph).lambda_max:
+    if lambda_next - values[k - 1] <= _LEAST_GAP * laplacian_of(graph).lambda_max:
         warnings.warn(
             f"eigenvalues {k} and {k + 1} are both {lambda_next:.6g}, so the {k}-bandlimited "
             "signals depend on an arbitrary choice of eigenvectors: choose k at a gap",
@@ -48,14 +63,19 @@ def band(graph: Graph, k: int) -> Band:
 
 
 def _lowest_eigenpairs(graph: Graph, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `count` lowest eigenvalues, in rising order, and their eigenvectors."""
     n = graph.n_nodes
     if n <= DENSE_NODES:
         matrix = graph.laplacian_matrix().toarray()
-        subset = {"subset_by_index": (0, count - 1)} if count < n / 8 else {"driver": "evd"}
-        values, vectors = linalg.eigh(matrix, overwrite_a=True, check_finite=False, **subset)
+        eigh = partial(linalg.eigh, matrix, overwrite_a=True, check_finite=False)
+        if count < _SUBSET_SHARE * n:
+            values, vectors = eigh(subset_by_index=(0, count - 1))
+        else:
+            values, vectors = eigh(driver="evd")
     elif n <= _SPARSE_NODES and count <= _SPARSE_BANDLIMIT + 1:
+        # L itself is singular, so the iteration inverts it with a shift just below 0.
         start = np.random.default_rng(0).standard_normal(n)
-        shift = -1e-6 * laplacian_of(graph).lambda_max
+        shift = -_SHIFT * laplacian_of(graph).lambda_max
         values, vectors = eigsh(graph.laplacian_matrix().tocsc(), count, sigma=shift, v0=start)
     else:
         raise InputError(

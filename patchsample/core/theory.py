@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patchsample.core.checks import Seed, as_count, as_distribution, as_positive, as_signal
+from patchsample.core.checks import Seed, as_distribution, as_signal
 from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import band
 from patchsample.errors import InputError
+from patchsample.options import as_count, as_positive
+
+# A coherence this close to 0, or a RIP constant this close to 1, is put down to rounding.
+_ROUNDING = 1e-12
 
 
 class RipConstants(NamedTuple):
@@ -81,7 +85,7 @@ def weighted_coherence(graph: Graph, k: int, p: ArrayLike) -> float:
     """
     local = local_coherence(graph, k)
     p = as_distribution(p, graph.n_nodes)
-    reached = local > 1e-12
+    reached = local > _ROUNDING
     with np.errstate(divide="ignore"):
         return float(np.max(local[reached] / np.sqrt(p[reached])))
 
@@ -112,8 +116,10 @@ def sample_bound(coherence: float, k: int, *, delta: float = 0.5, epsilon: float
     >>> sample_bound(np.sqrt(10), 10, delta=0.5, epsilon=0.05)
     719
     """
-    coherence, k = as_positive(coherence, "coherence"), as_count(k, "the bandlimit k")
-    delta, epsilon = as_positive(delta, "delta", 1), as_positive(epsilon, "epsilon", 1)
+    coherence = as_positive(coherence, "coherence")
+    k = as_count(k, "the bandlimit k")
+    delta = as_positive(delta, "delta", below=1)
+    epsilon = as_positive(epsilon, "epsilon", below=1)
     return math.ceil(3 / delta**2 * coherence**2 * math.log(2 * k / epsilon))
 
 
@@ -138,6 +144,8 @@ def rip_constants(graph: Graph, k: int, draw: Draw) -> RipConstants:
     """
     basis = band(graph, k).basis
     draw = as_draw(draw, graph.n_nodes)
+
+    # The extreme gains over the band are the extreme eigenvalues of UₖᵀMᵀP_Ω⁻¹MUₖ/m.
     rows = basis[draw.nodes] / np.sqrt(len(draw.nodes) * draw.probabilities)[:, None]
     gains = np.linalg.eigvalsh(rows.T @ rows).clip(0)
     return RipConstants(float(1 - gains[0]), float(gains[-1] - 1))
@@ -214,8 +222,8 @@ def standard_error_bound(
         An upper bound on ‖x* − x‖.
     """
     gain = _least_gain(graph, k, draw, delta)
-    size = _weighted_norm(draw, noise)
-    return 2 * size / gain if gain else math.inf
+    noise_norm = _weighted_norm(draw, noise)
+    return 2 * noise_norm / gain if gain > 0 else math.inf
 
 
 def efficient_error_bounds(
@@ -258,27 +266,37 @@ def efficient_error_bounds(
         The bounds inside the band (`alpha`) and outside it (`beta`), and their `total`.
     """
     gain = _least_gain(graph, k, draw, delta)
-    gamma, signal_norm = as_positive(gamma, "gamma"), as_positive(signal_norm, "signal_norm")
-    space, penalty = band(graph, k), as_penalty(power, g, laplacian_of(graph).lambda_max)
-    inside = max(0.0, penalty(space.lambda_k))
-    outside = penalty(space.lambda_next) if k < graph.n_nodes else math.inf
-    if outside <= 0:
+    gamma = as_positive(gamma, "gamma")
+    signal_norm = as_positive(signal_norm, "signal_norm")
+    space = band(graph, k)
+    penalty = as_penalty(power, g, laplacian_of(graph).lambda_max)
+
+    # These are g(λₖ), g(λₖ₊₁), ‖P_Ω^(−1/2)·noise‖ and M_max.
+    g_k = max(0.0, penalty(space.lambda_k))
+    g_next = penalty(space.lambda_next) if k < graph.n_nodes else math.inf
+    if g_next <= 0:
         raise InputError("the bounds need g(λₖ₊₁) > 0: raise k, or choose another g")
-    size = 0.0 if noise is None else _weighted_norm(draw, noise)
+    noise_norm = 0.0 if noise is None else _weighted_norm(draw, noise)
     m_max = math.sqrt(np.bincount(draw.nodes, 1 / draw.probabilities).max())
 
-    beta = size / math.sqrt(gamma * outside) + math.sqrt(inside / outside) * signal_norm
-    spread = 2 * size + m_max * beta + math.sqrt(gamma * inside) * signal_norm
-    return ErrorBounds(spread / gain if gain else math.inf, beta)
+    # The part outside the band disturbs the samples as noise does, so its bound enters the other.
+    beta = noise_norm / math.sqrt(gamma * g_next) + math.sqrt(g_k / g_next) * signal_norm
+    disturbance = 2 * noise_norm + m_max * beta + math.sqrt(gamma * g_k) * signal_norm
+    alpha = disturbance / gain if gain > 0 else math.inf
+    return ErrorBounds(alpha, beta)
 
 
 def _least_gain(graph: Graph, k: int, draw: Draw, delta: float | None) -> float:
     """Return √(m(1 − δ)), or 0 if δ is 1 to rounding."""
     m = len(as_draw(draw, graph.n_nodes).nodes)
-    delta = rip_constants(graph, k, draw).lower if delta is None else as_positive(delta, "delta", 1)
-    return math.sqrt(m * (1 - delta)) if delta < 1 - 1e-12 else 0.0
+    if delta is None:
+        delta = rip_constants(graph, k, draw).lower
+    else:
+        delta = as_positive(delta, "delta", below=1)
+    return math.sqrt(m * (1 - delta)) if delta < 1 - _ROUNDING else 0.0
 
 
 def _weighted_norm(draw: Draw, noise: ArrayLike) -> float:
+    """Return ‖P_Ω^(−1/2)·noise‖."""
     noise = as_signal(noise, len(draw.nodes), "noise", "sample")
     return float(np.linalg.norm(noise.T / np.sqrt(draw.probabilities)))

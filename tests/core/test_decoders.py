@@ -113,7 +113,7 @@ def test_columns_with_the_same_gaps_share_a_solve():
     graph = random_graph()
     draw, y = problem(graph, channels=30)
     y[0, ::2] = np.nan
-    with mock.patch.object(decoders, "_solve", wraps=decoders._solve) as spy:
+    with mock.patch.object(decoders, "solve_directly", wraps=decoders.solve_directly) as spy:
         ps.solve(graph, draw, y, nan_policy="omit")
     assert spy.call_count == 2
 
