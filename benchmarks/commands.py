@@ -37,6 +37,7 @@ _INDEX_NEIGHBORS = 20
 _OTHER_NEIGHBORS = _INDEX_NEIGHBORS - 1
 _WARM_UP_POINTS = 20_000
 _RECALL_STRIDE = 400  # The true neighbours are found by brute force for one patch in so many.
+# `compress` is timed with each of these. The first is the default.
 _FLAG_SETS = (
     "",
     "--no-archive",

@@ -69,6 +69,7 @@ def main() -> None:
     parser.add_argument("--direct", action="store_true", help="compare with a direct solve (slow)")
     arguments = parser.parse_args()
 
+    # Read all the pictures first, so that reading is not timed.
     pictures = []
     for item in find_pictures(arguments.pictures, recursive=False, output=Path("outputs")).inputs:
         picture, _source = load_8bit(item.path)

@@ -12,6 +12,7 @@ import patchsample as ps
 from benchmarks.measure import COMMAND, ROOT, compress, in_turns, process, show, show_ratio
 
 OTHER_PHOTO = ROOT / "images" / "picos.jpg"
+# One job would use several threads, so the system has to hold it to one core.
 _ON_ONE_CORE = ("taskset", "--cpu-list", "0", COMMAND)
 
 # Twelve tiles of this size make 120 megapixels.
@@ -85,6 +86,7 @@ def mosaic(photo: Path, repeats: int) -> None:
         before = compress(photo)
         huge = compress(path)
         after = compress(photo)
+    # The two ratios show how far the machine's load moved during the long run.
     show_ratio(
         f"120 megapixels (one run) / {photo.name}",
         [huge.seconds, huge.seconds],

@@ -35,6 +35,7 @@ def main() -> None:
     parser.add_argument("--photo", type=Path, default=STAND_IN)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
+    # Refuse a misspelt part now, and not after the others have run for an hour.
     unknown = [name for name in arguments.parts if name not in PARTS]
     if unknown:
         parser.error(f"no such part: {', '.join(unknown)}")

@@ -140,6 +140,7 @@ def interpolate(curve: Sequence[Point], bpp: Any, metric: str) -> np.ndarray:
     by_size = sorted(curve, key=lambda point: point.bpp)
     log_sizes = np.log([point.bpp for point in by_size])
     values = [getattr(point, metric) for point in by_size]
+    # Never extrapolate: a codec may be unable to write a file of that size at all.
     return np.interp(np.log(bpp), log_sizes, values, left=np.nan, right=np.nan)
 
 

@@ -54,6 +54,7 @@ def compare_photo(
 ) -> tuple[str, list[str]]:
     """Write the comparison. Return a summary of it, and warnings."""
     loaded, source = load_8bit(photo, max_megapixels)
+    # The comparison takes minutes, so check first that its result can be written.
     storage.check_writable(folder)
     with storage.prefix_errors(photo):
         results.check_replaceable(

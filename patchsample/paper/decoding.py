@@ -18,6 +18,7 @@ from patchsample.paper.graphs import paper_estimate, paper_graph
 from patchsample.report.plotting import figure_png, new_figure
 from patchsample.runtime.progress import Progress, parts
 
+# These are the paper's k and m, and the number of signals over which it takes a mean.
 _BANDLIMIT = 10
 _SAMPLES = 200
 _PAPER_SIGNALS = 10

@@ -14,6 +14,7 @@ from patchsample.paper.graphs import COMMUNITIES, TREE_LEVELS, paper_estimate, p
 from patchsample.report.plotting import figure_png, new_figure
 from patchsample.runtime.progress import Progress
 
+# The figure has a column for each of these graphs, at its own k.
 _BANDLIMITS = {"C5": 10, "Minnesota": 100, "bunny": 100, "path": 100, "tree": 64}
 _MANY_SIGNALS = 200
 _SIMILAR_DISTANCE = 0.25  # Two distributions count as similar below this total variation.

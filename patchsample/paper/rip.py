@@ -29,6 +29,7 @@ _A_BIT_BEHIND_RATIO = 1.5
 _NEARLY_NEVER = 0.1
 _NEARLY_ALWAYS = 0.97
 
+# These names label the curves, and fill the column "distribution" of rip.csv.
 _DISTRIBUTIONS = ("uniform", "optimal", "estimated")
 _DISTRIBUTION_COLOURS = {"uniform": "black", "optimal": "tab:red", "estimated": "tab:blue"}
 _COMMUNITY_COLOURS = {
