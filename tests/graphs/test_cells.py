@@ -6,7 +6,7 @@ import io
 import numpy as np
 import pytest
 
-from patchsample.files.spreadsheet import as_cells, csv_lines, unguard
+from patchsample.files.spreadsheet import csv_lines, text_cells, unguard
 from patchsample.tables import cells as module
 from patchsample.tables import scanning
 from patchsample.tables.cells import read_cells, split_clean, split_messy
@@ -75,6 +75,6 @@ def test_cells_that_are_written_come_back():
     rng = np.random.default_rng(0)
     for _ in range(2000):
         texts = ["".join(rng.choice(list("aaaa1'=-@,;\"\n #/"), rng.integers(1, 4))) for _ in "12"]
-        (row,) = csv.reader(io.StringIO(csv_lines([as_cells(texts)]).decode()))
+        (row,) = csv.reader(io.StringIO(csv_lines([text_cells(texts)]).decode()))
         assert list(map(unguard, row)) == texts
         assert not any(cell.lstrip().startswith(("=", "@")) for cell in row)

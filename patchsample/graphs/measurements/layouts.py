@@ -9,7 +9,7 @@ from itertools import repeat
 
 import numpy as np
 
-from patchsample.files.spreadsheet import as_cells, csv_lines
+from patchsample.files.spreadsheet import csv_lines, text_cells
 from patchsample.runtime.progress import Progress
 
 Spell = Callable[[np.ndarray], list[str]]
@@ -50,8 +50,8 @@ class Layout:
         self, names: list[str], signal: np.ndarray, spell: Spell, progress: Progress
     ) -> bytes:
         """Return the table in CSV."""
-        names, times = as_cells(names), {at: as_cells(texts) for at, texts in self.times.items()}
-        header = as_cells(self.headings) + names * (self.node is None)
+        names, times = text_cells(names), {at: text_cells(texts) for at, texts in self.times.items()}
+        header = text_cells(self.headings) + names * (self.node is None)
         if self.node is None:
             pieces = _row_for_each_time(times, signal, spell)
         else:
@@ -100,5 +100,5 @@ def spell_numbers(values: np.ndarray) -> list[str]:
 
 def spell_classes(classes: list[str]) -> Spell:
     """Return what spells the number of a class as its name."""
-    cells = np.array([*as_cells(classes), ""], object)
+    cells = np.array([*text_cells(classes), ""], object)
     return lambda codes: cells[np.nan_to_num(codes, nan=-1).astype(int)].tolist()
