@@ -14,7 +14,7 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import csv_bytes
 from patchsample.graphs.graphs import GraphFile, NamedGraph, read_graph
-from patchsample.graphs.measurements.header import NODE, PROBABILITY
+from patchsample.graphs.headings import NODE, PROBABILITY
 from patchsample.graphs.measurements.nodes import read_nodes
 from patchsample.graphs.output import Output
 from patchsample.options import as_count

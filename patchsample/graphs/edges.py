@@ -10,8 +10,8 @@ from patchsample.core.neighbors import local_weights
 from patchsample.errors import InputError
 from patchsample.graphs.assembly import Assembly, assemble
 from patchsample.graphs.defaults import NEIGHBORS
+from patchsample.graphs.limits import check_graph
 from patchsample.numerics.laplacian import with_small_indices
-from patchsample.tables import limits
 
 # The unit of length is that of a short edge: this quantile of the lengths above 0.
 _UNIT_QUANTILE = 0.1
@@ -70,7 +70,7 @@ def weight_matrix(edges: Edges, distances: bool, symmetrize: bool) -> sparse.csr
     If the values differ, `symmetrize` takes their mean, and `distances` alone takes the shortest.
     """
     n = len(edges.names)
-    limits.check_graph(n, len(edges.values))
+    check_graph(n, len(edges.values))
     _check_values(edges, "length" if distances else "weight")
     _warn_of_loops(edges)
 

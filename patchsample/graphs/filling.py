@@ -9,9 +9,8 @@ from patchsample.files import storage
 from patchsample.graphs import verdict
 from patchsample.graphs.decoding import Decoded, decode_classes, decode_quantities
 from patchsample.graphs.graphs import GraphFile, is_small, read_graph
-from patchsample.graphs.measurements.layouts import spell_classes, spell_numbers
 from patchsample.graphs.measurements.reading import Samples, read_samples
-from patchsample.graphs.names import some
+from patchsample.graphs.names import list_names
 from patchsample.graphs.output import Output
 from patchsample.graphs.validation import cross_validate
 from patchsample.runtime.stages import Stages
@@ -59,7 +58,7 @@ def fill_in(
 
     # Gather the warnings, in the order of the work.
     cause = verdict.likeliest_cause(file, power)
-    warnings = [*named.warnings, *samples.notes, *decoded.warnings]
+    warnings = [*named.warnings, *samples.warnings, *decoded.warnings]
     warnings += _warn_of_unfilled(decoded, samples, labels)
     if not labels:
         warnings += verdict.warn_of_overshoot(decoded.signal, samples.values, samples.layout, cause)
@@ -103,17 +102,16 @@ def _warn_of_unfilled(decoded: Decoded, samples: Samples, labels: bool) -> list[
     if unreached:
         warnings.append(
             f"no sample reaches {len(unreached):,} of the nodes, as the graph is disconnected; "
-            f"they get the {verdict.baseline_name(labels)} of the samples: {some(unreached)}"
+            f"they get the {verdict.baseline_name(labels)} of the samples: {list_names(unreached)}"
         )
     blank_columns = np.flatnonzero(np.isnan(decoded.signal[0])).tolist()
     if blank_columns:
         titles = [samples.layout.title(column) for column in blank_columns]
-        warnings.append(f"left blank, as nothing was measured: {some(titles)}")
+        warnings.append(f"left blank, as nothing was measured: {list_names(titles)}")
     return warnings
 
 
 def _write_table(samples: Samples, signal: np.ndarray, stages: Stages) -> bytes:
     """Return the result in CSV, laid out as the measurements were."""
-    to_cells = spell_numbers if samples.classes is None else spell_classes(samples.classes)
     with stages("write", quietly=signal.size < _SMALL_TABLE_CELLS) as progress:
-        return samples.layout.write(samples.names, signal, to_cells, progress)
+        return samples.write(signal, progress)

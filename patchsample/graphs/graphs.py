@@ -7,21 +7,16 @@ import numpy as np
 
 from patchsample.core.graph import Graph, graph_of
 from patchsample.core.neighbors import knn_graph
-from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.graphs.defaults import NEIGHBORS
-from patchsample.graphs.edges import Edges, weight_matrix
-from patchsample.graphs.formats import matrices, networks
-from patchsample.graphs.formats.adjacency import read_adjacency
-from patchsample.graphs.formats.edge_list import read_edges
-from patchsample.graphs.formats.points import Source, read_points
+from patchsample.graphs.edges import weight_matrix
+from patchsample.graphs.formats.points import PointsTable
+from patchsample.graphs.formats.reading import read_edges, read_points
+from patchsample.graphs.limits import check_graph
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.options import DEFAULT_LAPLACIAN, LAPLACIANS, as_choice
-from patchsample.runtime.progress import Progress, parts
+from patchsample.runtime.progress import parts
 from patchsample.runtime.stages import Stages
-from patchsample.tables import limits
-from patchsample.tables.text import Table
-from patchsample.tables.unpacking import members, read_unpacked
 
 # A smaller file is read before a progress bar could be seen.
 _SMALL_FILE_BYTES = 1_000_000
@@ -62,7 +57,7 @@ class NamedGraph:
     aliases: list[list[str]] = field(default_factory=list)
     positions: np.ndarray | None = None
     summary: list[str] = field(default_factory=list)
-    source: Source | None = None
+    source: PointsTable | None = None
 
 
 def read_graph(file: GraphFile, stages: Stages | None = None) -> NamedGraph:
@@ -83,7 +78,7 @@ def _graph_of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
     with stages("read", quietly=is_small(file.path)) as progress:
         # Reading the edges is about half of the work, and building W is the rest.
         reading_progress, _ = parts(progress, 2)
-        edges = _read_edges(file, reading_progress)
+        edges = read_edges(file.path, distances=file.distances, progress=reading_progress)
         weights = weight_matrix(edges, file.distances, file.symmetrize)
     normalized = as_choice(file.laplacian, "laplacian", LAPLACIANS) == "normalized"
     return NamedGraph(
@@ -95,38 +90,14 @@ def _graph_of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
     )
 
 
-def _read_edges(file: GraphFile, progress: Progress) -> Edges:
-    data = read_unpacked(file.path)
-    if any(name.endswith(".npy") for name in members(data)):
-        return matrices.read_npz(data)
-    table = Table(data)
-    if matrices.BANNER.match(table.data):
-        return matrices.read_matrix_market(table.data, progress)
-    if file.path.suffix.lower() in (".npz", ".mtx"):
-        raise InputError(f"its first bytes are not those of a {file.path.suffix} file")
-    if networks.XML.match(table.data):
-        return networks.read_graphml(data, file.distances)
-    if networks.GML.match(table.data):
-        return networks.read_gml(table, file.distances)
-    return (
-        networks.read_attributed_edges(table, file.distances)
-        or read_adjacency(table, file.distances)
-        or read_edges(table, file.distances, progress)
-    )
-
-
 def _graph_of_points(file: GraphFile, stages: Stages) -> NamedGraph:
     small = is_small(file.path)
     with stages("read", quietly=small) as progress:
-        data = read_unpacked(file.path)
-        table = Table(data)
-        if any(kind.match(table.data) for kind in (matrices.BANNER, networks.XML, networks.GML)):
-            raise InputError("this holds a graph already, not a table of points: drop --points")
-        points = read_points(file.path, table, file.columns, progress)
+        points = read_points(file.path, columns=file.columns, progress=progress)
 
     n = len(points.names)
     neighbors = file.neighbors or NEIGHBORS
-    limits.check_graph(n, n * min(neighbors, n - 1))
+    check_graph(n, n * min(neighbors, n - 1))
     with stages("graph", quietly=small) as progress:
         graph = knn_graph(
             points.coordinates,
@@ -138,7 +109,7 @@ def _graph_of_points(file: GraphFile, stages: Stages) -> NamedGraph:
     return NamedGraph(
         graph=graph,
         names=points.names,
-        warnings=[f"{file.path}: {warning}" for warning in table.notes],
+        warnings=[f"{file.path}: {warning}" for warning in points.warnings],
         aliases=points.aliases,
         positions=points.positions,
         summary=[f"{file.path}: {points.summary}"],

@@ -3,13 +3,19 @@
 import re
 from collections.abc import Sequence
 
-from patchsample.tables.text import simplify
+from patchsample.tables.rows import simplify
 
-_WEIGHTS = ("weight", "weights", "w", "value", "strength", "similarity")
+# These are the headings that `graph sample` writes.
+NODE = "node"
+PROBABILITY = "probability"
+
+# Every pattern here is matched against a simplified heading, or against one of its words.
+_WEIGHTS = ("weight", "weights", "w", "value", "strength", "similarity")  # The best comes first.
 _LENGTH = re.compile(
     r"dist(ance)?s?|len(gth)?|km|kilomet(er|re)s|met(er|re)s|miles?|cost|traveltime|duration"
     r"|minutes|dissimilarity|(length|distance|dist)(in)?(m|km|mi)"
 )
+_INVERTS_A_LENGTH = {"inverse", "inv", "weight", "similarity", "per"}
 _LATITUDE = re.compile(r"(decimal)?lat(itude?|itudine)?(deg(rees)?|dd|n)?|breite(ngrad)?")
 _LONGITUDE = re.compile(
     r"(decimal)?(lon|long|lng|longitude?|longitudine)(deg(rees)?|dd|e)?|länge(ngrad)?"
@@ -25,19 +31,29 @@ _TIME = re.compile(
 )
 _VARIABLE = re.compile(r"(variable|parameter|quantity|metric|measure|pollutant|element)(name)?")
 _REMARK = re.compile(r"(remark|note|comment)s?")
-_PLANES = (("x", "y", "z"), ("x", "y"), ("easting", "northing"))
+_AXES = (("x", "y", "z"), ("x", "y"), ("easting", "northing"))
+_AROUND_AN_AXIS = re.compile(r"(coord(inate)?|pos|k?m|[cm]m)$|^(pos|coord)")
 
 
 def words(heading: str) -> list[str]:
-    """Return a heading simplified, then each of its words: "stop_lat" holds "lat"."""
-    parts = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+    """Return a heading simplified, then each of its words.
+
+    Examples
+    --------
+    >>> words("stop_lat"), words("StartTime")
+    (['stoplat', 'stop', 'lat'], ['starttime', 'start', 'time'])
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
+    parts = re.findall(r"[^\W_]+", spaced)
     return [simplify(heading), *map(str.casefold, parts)]
 
 
 def is_name(heading: str) -> bool:
     """Say whether a column names nodes."""
-    found = words(heading)
-    return bool(found[0] and (_NAME.fullmatch(found[0]) or found[-1] == "id"))
+    simple = simplify(heading)
+    if not simple:
+        return False
+    return bool(_NAME.fullmatch(simple)) or words(heading)[-1] == "id"
 
 
 def is_class(heading: str) -> bool:
@@ -47,7 +63,7 @@ def is_class(heading: str) -> bool:
 
 def is_time(heading: str) -> bool:
     """Say whether a column may tell when a row was measured."""
-    return any(map(_TIME.fullmatch, words(heading))) or simplify(heading) in ("t", "ts")
+    return _has_word(heading, _TIME) or simplify(heading) in ("t", "ts")
 
 
 def is_variable(heading: str) -> bool:
@@ -62,36 +78,50 @@ def is_remark(heading: str) -> bool:
 
 def is_length(heading: str) -> bool:
     """Say whether a column holds something that grows as two nodes are further apart."""
-    found = words(heading)
-    inverse = {"inverse", "inv", "weight", "similarity", "per"} & set(found)
-    return any(map(_LENGTH.fullmatch, found)) and not inverse
+    return _has_word(heading, _LENGTH) and _INVERTS_A_LENGTH.isdisjoint(words(heading))
 
 
 def value_column(headings: Sequence[str], distances: bool) -> int | None:
-    """Return the column that is named as the weight, or with `distances` as the length."""
-    lengths = [index for index, heading in enumerate(headings) if is_length(heading)]
+    """Return the column that is named as the weight. With `distances`, a length comes first."""
+    if distances:
+        for column, heading in enumerate(headings):
+            if is_length(heading):
+                return column
     simple = [simplify(heading) for heading in headings]
-    weights = [simple.index(name) for name in _WEIGHTS if name in simple]
-    return next(iter(lengths * distances + weights), None)
+    for name in _WEIGHTS:
+        if name in simple:
+            return simple.index(name)
+    return None
 
 
 def sphere_columns(headings: Sequence[str]) -> list[int]:
-    """Return the columns of latitude and longitude, if there are both."""
-    found = []
-    for pattern in (_LATITUDE, _LONGITUDE):
-        whole = [i for i, heading in enumerate(headings) if pattern.fullmatch(simplify(heading))]
-        part = [
-            i for i, heading in enumerate(headings) if any(map(pattern.fullmatch, words(heading)))
-        ]
-        found += (whole or part)[:1]
-    return found if len(set(found)) == 2 else []
+    """Return the columns of latitude and longitude if there are both, and otherwise none."""
+    latitude = _best_match(headings, _LATITUDE)
+    longitude = _best_match(headings, _LONGITUDE)
+    if latitude is None or longitude is None or latitude == longitude:
+        return []
+    return [latitude, longitude]
 
 
 def plane_columns(headings: Sequence[str]) -> list[int]:
-    """Return the columns of x, y and perhaps z, with or without a unit after them."""
-    firsts = [
-        re.sub(r"(coord(inate)?|pos|k?m|[cm]m)$|^(pos|coord)", "", simplify(heading))
-        for heading in headings
-    ]
-    axes = next((axes for axes in _PLANES if set(axes) <= set(firsts)), ())
-    return [firsts.index(axis) for axis in axes]
+    """Return the columns of x, y and perhaps z, which may be headed like `x_km` or `pos_x`."""
+    bare = [_AROUND_AN_AXIS.sub("", simplify(heading)) for heading in headings]
+    for axes in _AXES:
+        if all(axis in bare for axis in axes):
+            return [bare.index(axis) for axis in axes]
+    return []
+
+
+def _has_word(heading: str, pattern: re.Pattern[str]) -> bool:
+    return any(map(pattern.fullmatch, words(heading)))
+
+
+def _best_match(headings: Sequence[str], pattern: re.Pattern[str]) -> int | None:
+    """Return the first column whose whole heading matches, or else the first with such a word."""
+    for column, heading in enumerate(headings):
+        if pattern.fullmatch(simplify(heading)):
+            return column
+    for column, heading in enumerate(headings):
+        if _has_word(heading, pattern):
+            return column
+    return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from patchsample.graphs.graphs import GraphFile
 from patchsample.graphs.measurements.layouts import Layout
-from patchsample.graphs.names import some
+from patchsample.graphs.names import list_names
 from patchsample.graphs.validation import Score
 
 _MAX_LINES = 8
@@ -64,7 +64,7 @@ def warn_if_worse(
         return []
     return [
         f"on held-out samples, the result is worse than their {baseline_name(labels)} for "
-        f"{some(worse)}: {cause}"
+        f"{list_names(worse)}: {cause}"
     ]
 
 

@@ -1,229 +1,132 @@
-"""The rows of a table below its header, read a column at a time.
+"""The rows of a table below its header, from which a column is taken as text or as numbers."""
 
-A clean table is split where it lies, by a kernel. A messy one goes through `Table.rows` first.
-"""
-
-import io
+import math
 import re
-from array import array
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from patchsample.errors import InputError
-from patchsample.runtime.parallel import over_rows, thread_map
-from patchsample.runtime.progress import Progress, parts, silent
-from patchsample.tables import limits, scanning
-from patchsample.tables.numbers import NumberColumn
-from patchsample.tables.text import DELIMITERS, Table
+from patchsample.tables.clean import CleanText, Column
+from patchsample.tables.numbers import BLANKS, DECIMAL, parse_numbers
+from patchsample.tables.texts import Texts, concatenate, from_whole_numbers
 
-_CHUNK_BYTES = 1 << 22
-_CHUNK_ROWS = 1 << 17
-_FEW_CELLS = 100_000  # Python has told these apart before pandas is imported.
-_ODD_SPACE = re.compile(r"[\x85\xa0\u1680\u2000-\u200b\u2028\u2029\u202f\u205f\u3000\ufeff]")
+_WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")  # 007 is no such number, but a name.
 
-
-@dataclass(frozen=True, eq=False)
-class Texts:
-    """Cells as text: each is `distinct[code]`. With `counts`, they are rising whole numbers."""
-
-    codes: np.ndarray
-    distinct: list[str]
-    counts: bool = False
+# Whole numbers are ranked by way of an array as long as the largest, if that is not too long.
+_SLOTS_PER_CELL = 16
+_SPARE_SLOTS = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Row r is on line `lines[r]`, and its cell c is `data[slice(*bounds[r, c])]`, in UTF-8."""
+    """A table's columns. Row r is on line `lines[r]` of the file.
 
-    data: bytes
-    bounds: np.ndarray
+    A column that pandas parsed as numbers is an array, and `clean_text` then has its text.
+    """
+
+    columns: list[Column]
     lines: np.ndarray
-    delimiter: str
+    separator: str
+    clean_text: CleanText | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def cell(self, row: int, column: int) -> str:
-        """Return one cell."""
-        return self.data[slice(*self.bounds[row, column])].decode()
+        """Return the text of one cell."""
+        stored = self.columns[column]
+        if isinstance(stored, Texts):
+            return stored.distinct[stored.codes[row]]
+        assert self.clean_text is not None
+        return self.clean_text.cell(int(self.lines[row]), column)
 
     def only(self, rows: np.ndarray) -> "Cells":
-        """Return some of the rows."""
-        return Cells(self.data, self.bounds[rows], self.lines[rows], self.delimiter)
+        """Return some of the rows, given as a mask or as indices."""
+        if rows.dtype == bool and rows.all():
+            return self
+        columns = [
+            stored.only(rows) if isinstance(stored, Texts) else stored[rows]
+            for stored in self.columns
+        ]
+        return replace(self, columns=columns, lines=self.lines[rows])
 
-    def numbered(self) -> "Cells":
-        """Return the cells after a new first column, which counts the rows from 0."""
-        numbers = list(map(str, range(len(self))))
-        edges = len(self.data) + np.cumsum([0, *map(len, numbers)])
-        first = np.c_[edges[:-1], edges[1:]].astype(np.uint32)[:, None]
-        bounds = np.concatenate([first, self.bounds], axis=1)
-        return Cells(self.data + "".join(numbers).encode(), bounds, self.lines, self.delimiter)
+    def with_column(self, texts: Texts) -> "Cells":
+        """Return the table with a further column at its end."""
+        return replace(self, columns=[*self.columns, texts])
 
     def empty(self, column: int) -> np.ndarray:
         """Return, for each row, whether it has nothing in this column."""
-        return self.bounds[:, column, 0] == self.bounds[:, column, 1]
+        return self.blank(column, blanks=("",))
+
+    def blank(self, column: int, blanks: Collection[str] = BLANKS) -> np.ndarray:
+        """Return, for each row, whether its cell is empty or, in lower case, one of `blanks`."""
+        stored = self.columns[column]
+        if not isinstance(stored, Texts):
+            return np.isnan(stored)
+        is_blank = [not text or text.casefold() in blanks for text in stored.distinct]
+        return np.array(is_blank, bool)[stored.codes]
 
     def texts(self, *columns: int) -> Texts:
-        """Return one column, or several that share their codes, with a row of `codes` for each."""
-        many = len(columns) * len(self) > _FEW_CELLS
-        texts = (
-            self._as_counts(columns)
-            or (many and self._by_hash(columns))
-            or self._one_by_one(columns)
-        )
-        codes = texts.codes[0] if len(columns) == 1 else texts.codes
-        return Texts(codes, texts.distinct, texts.counts)
+        """Return a column as text. Several columns come end to end, and share their codes."""
+        numbers = self._whole_numbers(columns)
+        if numbers is not None and numbers.max() <= _SLOTS_PER_CELL * len(numbers) + _SPARE_SLOTS:
+            return from_whole_numbers(numbers)
+        if numbers is not None and self.clean_text:
+            # This spares a large file of long numbers from being parsed again as text.
+            import pandas
+
+            codes, distinct = pandas.factorize(numbers)
+            return Texts(codes.astype(np.int32), list(map(str, distinct.tolist())))
+        return concatenate([self._text_of(column) for column in columns])
 
     def decimals(self, column: int) -> np.ndarray:
         """Return the cells that are written like -1.5e3, with NaN for the others."""
-        values = np.empty(len(self))
-        self._run(scanning.read_decimals, column, values)
-        return values
+        stored = self.columns[column]
+        if not isinstance(stored, Texts):
+            return stored.astype(float)
+        values = [float(text) if DECIMAL.fullmatch(text) else math.nan for text in stored.distinct]
+        return np.array(values, float)[stored.codes]
 
     def numbers(self, column: int, name: str, blanks: Collection[str] = ()) -> np.ndarray:
-        """Return a column of numbers, with NaN where a cell is empty or one of `blanks`."""
+        """Return a column of numbers, with NaN where a cell is empty or one of `blanks`.
+
+        Any other cell that is no number is an error, which names its line and calls it `name`.
+        """
         values = self.decimals(column)
-        if np.isfinite(values).all():
+        is_plain = np.isfinite(values)
+        if is_plain.all() or (is_plain | self.blank(column, blanks)).all():
             return values
-        odd = ~np.isfinite(values) & ~self.empty(column)
-        if not odd.any() or all(
-            text.casefold() in blanks for text in self.only(odd).texts(column).distinct
-        ):
-            return values
-        texts, reader = self.texts(column), NumberColumn(name, self.delimiter)
-        first_rows = np.unique(texts.codes, return_index=True)[1]
-        for line, text in zip(self.lines[first_rows].tolist(), texts.distinct, strict=True):
-            reader.add(line, "" if text.casefold() in blanks else text)
-        return reader.values()[texts.codes]
+        # Some cell has a decimal comma or groups of thousands, or is no number at all.
+        texts = self._text_of(column)
+        cells = ["" if text.casefold() in blanks else text for text in texts.distinct]
+        lines = self.lines[texts.first_rows()].tolist()
+        return parse_numbers(cells, lines, name, self.separator)[texts.codes]
 
-    def _run(self, kernel: Callable[..., bool], column: int, *arguments: np.ndarray) -> list[bool]:
-        data, bounds = np.frombuffer(self.data, np.uint8), self.bounds[:, column]
-        return over_rows(kernel, len(self), data, bounds, *arguments, rows=_CHUNK_ROWS)
+    def _text_of(self, column: int) -> Texts:
+        stored = self.columns[column]
+        if isinstance(stored, Texts):
+            return stored
+        assert self.clean_text is not None
+        return self.clean_text.texts(column, self.lines)
 
-    def _one_by_one(self, columns: Sequence[int]) -> Texts:
-        seen: dict[bytes, int] = {}
-        codes = [
-            seen.setdefault(self.data[start:stop], len(seen))
-            for column in columns
-            for start, stop in self.bounds[:, column].tolist()
-        ]
-        shape = len(columns), len(self)
-        return Texts(np.array(codes, np.int32).reshape(shape), [text.decode() for text in seen])
-
-    def _as_counts(self, columns: Sequence[int]) -> Texts | None:
-        """Return None unless all are whole numbers, and small enough to index an array."""
-        codes = np.empty((len(columns), len(self)), np.int32)
-        for column, out in zip(columns, codes, strict=True):
-            if not len(self) or not all(self._run(scanning.read_counts, column, out)):
-                return None
-        if (top := int(codes.max())) > 16 * codes.size + 1000:
+    def _whole_numbers(self, columns: tuple[int, ...]) -> np.ndarray | None:
+        """Return columns end to end, if all their cells are plain whole numbers."""
+        if not len(self):
             return None
-        counts = np.zeros(top + 1, np.int32)
-        distinct = counts[: scanning.rank_counts(codes.ravel(), np.zeros_like(counts), counts)]
-        return Texts(codes, list(map(repr, distinct.tolist())), counts=True)
-
-    def _by_hash(self, columns: Sequence[int]) -> Texts | None:
-        """Return None if two different cells have one hash."""
-        import pandas
-
-        keys = np.empty((len(columns), len(self)), np.int64)
-        for column, out in zip(columns, keys, strict=True):
-            self._run(scanning.hash_cells, column, out)
-        codes, hashes = pandas.factorize(keys.ravel())
-        examples = np.empty(len(hashes), np.intp)
-        examples[codes] = np.arange(len(codes))
-        which, rows = np.divmod(examples, len(self))
-        starts, stops = self.bounds[rows, np.array(columns)[which]].T.tolist()
-        joined = b"\0".join([*map(self.data.__getitem__, map(slice, starts, stops)), b""])
-        texts, codes = np.frombuffer(joined, np.uint8), codes.reshape(keys.shape)
-        offsets = np.r_[0, np.flatnonzero(texts == 0) + 1]
-        for column, own in zip(columns, codes, strict=True):
-            if not all(self._run(scanning.cells_equal, column, own, texts, offsets)):
+        pieces = []
+        for column in columns:
+            stored = self.columns[column]
+            if isinstance(stored, np.ndarray) and self._gives_back_its_text(stored):
+                pieces.append(stored)
+                continue
+            texts = self._text_of(column)
+            if not all(map(_WHOLE_NUMBER.fullmatch, texts.distinct)):
                 return None
-        return Texts(codes, joined.decode().split("\0")[:-1])
+            pieces.append(np.array(list(map(int, texts.distinct)))[texts.codes])
+        return np.concatenate(pieces)
 
-
-def read_cells(
-    table: Table,
-    after: int,
-    width: int,
-    *,
-    header: Sequence[str] = (),
-    advice: str = "a name or number that holds the separator needs double quotes",
-    progress: Progress = silent,
-) -> Cells:
-    """Return the rows below line `after`, without repeats of the header. Short ones are padded."""
-    cells = split_clean(table, after, width, progress)
-    if cells is None:
-        cells = split_messy(table, after, width, advice, progress)
-    if len(header) != width:
-        return cells
-    data, repeats = np.frombuffer(cells.data, np.uint8), np.empty(len(cells), bool)
-    wanted = np.frombuffer("\0".join([*header, ""]).encode(), np.uint8)
-    over_rows(
-        scanning.rows_equal, len(cells), data, cells.bounds, wanted, repeats, rows=_CHUNK_ROWS
-    )
-    return cells.only(~repeats) if repeats.any() else cells
-
-
-def split_clean(table: Table, after: int, width: int, progress: Progress = silent) -> Cells | None:
-    """Return the cells, or None at a comment, a stray quote, an odd space or a row too long."""
-    text = table.data if table.data.endswith(b"\n") else table.data + b"\n"
-    at, line = table.first_row(after)
-    if table.delimiter not in DELIMITERS or (
-        not text.isascii() and _ODD_SPACE.search(text[at:].decode())
-    ):
-        return None
-    starts = [at]
-    while starts[-1] < len(text):
-        starts.append(text.find(b"\n", starts[-1] + _CHUNK_BYTES) + 1 or len(text))
-    data, delimiter = np.frombuffer(text, np.uint8), ord(table.delimiter)
-    chunks = list(pairwise(starts))
-    rows = np.cumsum(
-        [0, *thread_map(lambda ends: scanning.count_lines(data[slice(*ends)]), chunks)]
-    )
-    if not 0 < rows[-1] * width <= limits.CELLS:
-        return None  # Most of the lines may yet be blank.
-    bounds, lines = np.zeros((rows[-1], width, 2), np.uint32), np.zeros(rows[-1], np.int32)
-    reports = parts(progress, len(chunks))
-
-    def split(index: int) -> bool:
-        own = slice(rows[index], rows[index + 1])
-        first = line + own.start
-        clean = scanning.split_lines(data, starts[index], delimiter, first, bounds[own], lines[own])
-        reports[index](clean)
-        return clean
-
-    if not all(thread_map(split, range(len(chunks)))):
-        return None
-    cells = Cells(text, bounds, lines, table.delimiter)
-    return cells if lines.all() else cells.only(lines > 0)
-
-
-def split_messy(
-    table: Table, after: int, width: int, advice: str, progress: Progress = silent
-) -> Cells:
-    """Return the cells of any table, by writing them out again with a NUL after each."""
-    out, lines = io.BytesIO(), array("i")
-    for line, cells in table.rows():
-        if line <= after:
-            continue
-        if len(cells) > width:
-            raise InputError(
-                f"line {line}: {len(cells)} columns where {width} are expected: {advice}"
-            )
-        if len(lines) % 1024 == 0:
-            limits.check(len(lines) * width, limits.CELLS, "cells")
-            progress(min(1, out.tell() / len(table.data)))
-        out.write(("\0".join(cells) + "\0" * (width - len(cells) + 1)).encode())
-        lines.append(line)
-    text = out.getvalue()
-    stops = np.flatnonzero(np.frombuffer(text, np.uint8) == 0).astype(np.uint32)
-    if len(stops) != len(lines) * width:
-        raise InputError("it holds NUL bytes, so it is damaged or is no text table")
-    bounds = np.zeros((len(stops), 2), np.uint32)
-    bounds[1:, 0], bounds[:, 1] = stops[:-1] + 1, stops
-    return Cells(text, bounds.reshape(-1, width, 2), np.array(lines, np.int32), table.delimiter)
+    def _gives_back_its_text(self, numbers: np.ndarray) -> bool:
+        assert self.clean_text is not None
+        is_whole = numbers.dtype.kind == "i" and numbers.min() >= 0
+        return bool(is_whole) and not self.clean_text.has_padded_numbers

@@ -1,75 +1,100 @@
-"""Read a column of numbers, with a decimal point or a decimal comma."""
+"""Read numbers as people write them: with a decimal point or comma, and perhaps in thousands."""
 
 import math
 import re
-from array import array
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from patchsample.errors import InputError
 
-_PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a fraction, or over a thousand.
-_GROUPED = re.compile(
-    r"([+-]?[1-9]\d{0,2}([., '’\xa0\u202f])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?"
-)
-
+# These are the ways in which people and programs write that there is no value, in lower case.
 BLANKS = frozenset(
     ("", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "–", "?", ".")
 )
-"""How people and programs write that there is no value, in lower case."""
+
+DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)  # Like -1.5e3.
+_UNGROUPED = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction, or over a thousand.
+_GROUPED = re.compile(
+    r"(?P<whole>[+-]?[1-9]\d{0,2}(?P<group>[., '’\xa0\u202f])\d{3}(?:(?P=group)\d{3})*)"
+    r"(?:(?!(?P=group))(?P<mark>[.,])(?P<fraction>\d+))?"
+)
+_OTHER_MARK = {".": ",", ",": "."}
 
 
-class NumberColumn:
-    """Takes the cells of a column one by one. An empty cell gives NaN.
+class _Number(NamedTuple):
+    """A cell's value and decimal mark. An ambiguous cell is read as a fraction."""
 
-    A cell like 1,234 is read as the rest of the column is. With no other clue, a point is decimal,
-    and a comma is decimal in a table split by semicolons; any other case is an error.
-    """
+    value: float
+    mark: str | None = None
+    is_ambiguous: bool = False
 
-    def __init__(self, name: str, delimiter: str) -> None:
-        self._name, self._delimiter = name, delimiter
-        self._values = array("d")
-        self._decimal_marks: set[str] = set()
-        self._unsure: dict[str, array[int]] = {".": array("q"), ",": array("q")}
-        self._first_unsure: dict[str, tuple[int, str]] = {}
 
-    def add(self, line: int, cell: str) -> None:
-        """Take the next cell."""
-        text, value = cell.replace("−", "-"), math.nan
-        if _PLAIN.fullmatch(text):
-            mark = "," if "," in text else "." if "." in text else ""
-            value = float(text.replace(",", "."))
-            if mark and _EITHER.fullmatch(text):
-                self._unsure[mark].append(len(self._values))
-                self._first_unsure.setdefault(mark, (line, cell))
-            elif mark:
-                self._decimal_marks.add(mark)
-        elif grouped := _GROUPED.fullmatch(text):
-            value = float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
-            self._decimal_marks.update(grouped[3] or {".": ",", ",": "."}.get(grouped[2], ""))
-        if cell and not math.isfinite(value):
-            raise InputError(f"line {line}: {self._name} is {cell!r}, which is not a finite number")
-        self._values.append(value)
-
-    def values(self) -> np.ndarray:
-        """Return the column."""
-        values, marks = np.array(self._values), self._decimal_marks
-        for mark, (line, cell) in self._first_unsure.items():
-            usual = mark == "." or self._delimiter == ";"
-            if marks == {mark} or (not marks and usual and len(self._first_unsure) == 1):
-                continue
-            if len(marks) != 1:
-                raise InputError(
-                    f"line {line}: {self._name} is {cell!r}, which may be a fraction or over a "
-                    "thousand: write the column with decimal points and no thousands separators"
-                )
-            unsure = np.array(self._unsure[mark])
-            values[unsure] = np.rint(1000 * values[unsure])
-        return values
+def is_blank(cell: str) -> bool:
+    """Say whether a cell stands for no value."""
+    return cell.casefold() in BLANKS
 
 
 def is_number(cell: str) -> bool:
-    """Say whether a cell is a number, in any spelling that a column takes."""
+    """Say whether a cell is a number, in any spelling that `parse_numbers` takes."""
     text = cell.replace("−", "-")
-    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+    return bool(_UNGROUPED.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_fraction(cell: str) -> bool:
+    """Say whether a cell has a decimal mark with more than zeros after it."""
+    return bool(re.search(r"[.,]\d*[1-9]", cell))
+
+
+def parse_numbers(
+    cells: Sequence[str], lines: Sequence[int], name: str, separator: str
+) -> np.ndarray:
+    """Return the numbers in a column, with NaN for an empty cell. Errors call the column `name`.
+
+    A cell like 1,234 is read as the rest of the column is. With no other clue, a point is decimal,
+    and a comma is decimal in a table split by semicolons. Any other case is an error.
+    """
+    values = np.empty(len(cells))
+    evident_marks = set()
+    ambiguous_rows: dict[str, list[int]] = {}
+    for row, cell in enumerate(cells):
+        number = _parse(cell)
+        if cell and not math.isfinite(number.value):
+            raise InputError(f"line {lines[row]}: {name} is {cell!r}, which is not a finite number")
+        values[row] = number.value
+        if number.mark and number.is_ambiguous:
+            ambiguous_rows.setdefault(number.mark, []).append(row)
+        elif number.mark:
+            evident_marks.add(number.mark)
+
+    for mark, rows in ambiguous_rows.items():
+        # With no evidence from other cells, the mark is decimal where that is the custom.
+        is_customary = (mark == "." or separator == ";") and len(ambiguous_rows) == 1
+        if evident_marks == {mark} or (not evident_marks and is_customary):
+            continue
+        if len(evident_marks) != 1:
+            raise InputError(
+                f"line {lines[rows[0]]}: {name} is {cells[rows[0]]!r}, which may be a fraction or "
+                "over a thousand: write the column with decimal points and no thousands separators"
+            )
+        # The other mark is the decimal one, so this one groups thousands.
+        values[rows] = np.rint(1000 * values[rows])
+    return values
+
+
+def _parse(cell: str) -> _Number:
+    """Return what one cell shows by itself. Its value is NaN if it is no number."""
+    text = cell.replace("−", "-")
+    if _UNGROUPED.fullmatch(text):
+        mark = next((mark for mark in ",." if mark in text), None)
+        return _Number(float(text.replace(",", ".")), mark, bool(_AMBIGUOUS.fullmatch(text)))
+    grouped = _GROUPED.fullmatch(text)
+    if not grouped:
+        return _Number(math.nan)
+    whole = grouped["whole"].replace(grouped["group"], "")
+    fraction = grouped["fraction"] or "0"
+    # In 1.234.567 the points group thousands, so the decimal mark is the comma.
+    mark = grouped["mark"] or _OTHER_MARK.get(grouped["group"])
+    return _Number(float(f"{whole}.{fraction}"), mark)

@@ -7,9 +7,8 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 import patchsample as ps
-from patchsample.files.spreadsheet import csv_bytes, guard, unguard
+from patchsample.files.spreadsheet import csv_bytes, unguard
 from patchsample.graphs.graphs import GraphFile, read_graph
-from patchsample.tables.numbers import NumberColumn
 from tests.helpers import direct_solve, random_graph, read_csv
 
 BODY = "007,Zürich,0.5\nZürich,Genève,2\n7,007,1.25\nGenève,7,3\n"
@@ -115,22 +114,6 @@ def test_the_message_names_the_line_and_the_cause(content, message, tmp_path):
         read(tmp_path, content)
 
 
-@pytest.mark.parametrize(
-    ("cells", "expected"),
-    [
-        (["1,234", "2"], [1.234, 2]),
-        (["1.234", "0,5"], [1234, 0.5]),
-        (["1,234", "0.5"], [1234, 0.5]),
-        (["1.234,5", "1 234,5", "1’234.5", "−2E-1"], [1234.5, 1234.5, 1234.5, -0.2]),
-    ],
-)
-def test_numbers_follow_their_column(cells, expected):
-    column = NumberColumn("x", ";")
-    for cell in cells:
-        column.add(1, cell)
-    assert column.values().tolist() == expected
-
-
 @pytest.mark.parametrize("triangle", [False, True])
 def test_matrix_files(triangle, tmp_path):
     matrix = sparse.csr_array(np.triu(WEIGHTS) if triangle else WEIGHTS)
@@ -151,14 +134,6 @@ def test_names_that_look_alike_stay_apart_with_a_warning(tmp_path):
     named = read(tmp_path, "Bern,b\nb,BERN\n")
     assert len(named.names) == 3
     assert "'BERN' and 'Bern' were read as two nodes" in named.warnings[0]
-
-
-def test_any_text_is_guarded_and_comes_back():
-    rng = np.random.default_rng(0)
-    for _ in range(3000):
-        text = "".join(rng.choice(list("'=+-@\t 1a."), rng.integers(1, 5)))
-        assert unguard(guard(text)) == text
-        assert guard(text).lstrip()[:1] not in ("=", "@")
 
 
 def test_sample_measure_reconstruct(cli):

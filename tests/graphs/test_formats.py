@@ -16,9 +16,10 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 import patchsample as ps
+from patchsample.graphs import limits as graph_limits
 from patchsample.graphs.assembly import assemble
 from patchsample.graphs.graphs import GraphFile, read_graph
-from patchsample.tables import cells, limits, unpacking
+from patchsample.tables import limits, reading, unpacking
 from tests.helpers import random_graph
 
 NAMES = list("ABCDE")
@@ -193,8 +194,8 @@ def test_a_clean_list_and_a_messy_one_give_the_same_graph(seed, read, monkeypatc
     edges = {pair: rng.random() * 10.0 ** rng.integers(-8, 8) for pair in sorted(pairs)}
     lines = [",;\t "[seed % 4].join([*pair, repr(float(w))]) for pair, w in edges.items()]
     messy = read("\n".join([*lines[:70], "# a comment", *lines[70:]]))
-    monkeypatch.setattr(cells, "split_messy", None)
-    monkeypatch.setattr(cells, "_FEW_CELLS", 0)
+    monkeypatch.setattr(reading, "read_messy", None)
+    monkeypatch.setattr(reading, "_SMALL_BYTES", 0)
     clean = read("\r\n".join(lines))
     assert clean.names == messy.names
     assert set(clean.names) == {name for pair in pairs for name in pair}
@@ -273,19 +274,19 @@ def test_what_is_not_read_is_named(message, read):
         ("EDGES", "a,b\n" * 400),
         ("CELLS", "a,b\n" * 2000),
     ],
-    ids=lambda value: value if value in vars(limits) else "",
+    ids=lambda value: value if isinstance(value, str) and value.isupper() else "",
 )
 def test_limits(limit, content, read, monkeypatch):
     read(content)
-    monkeypatch.setattr(limits, limit, 300)
+    monkeypatch.setattr(graph_limits if limit in ("NODES", "EDGES") else limits, limit, 300)
     with pytest.raises(ps.InputError, match="limit of 300"):
         read(content)
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
 def test_a_large_file_is_measured_before_it_is_kept(pack, read, monkeypatch):
-    monkeypatch.setattr(unpacking, "_CHUNK", 8)
-    monkeypatch.setattr(unpacking, "_TRUSTED", 16)
+    monkeypatch.setattr(unpacking, "_CHUNK_BYTES", 8)
+    monkeypatch.setattr(unpacking, "_TRUSTED_BYTES", 16)
     monkeypatch.setattr(limits, "BYTES", 9 * len(TEXT))
     np.testing.assert_array_equal(dense(read(pack(9 * TEXT))), WEIGHTS)
     with pytest.raises(ps.InputError, match="unpacks to more"):

@@ -1,1 +1,1 @@
-"""A module for each kind of file that holds a graph."""
+"""A module for each kind of file that holds a graph. `reading.py` tells the kinds apart."""

@@ -4,102 +4,159 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.graphs.edges import Edges, in_order
-from patchsample.graphs.formats.edge_list import named_ends
+from patchsample.graphs.formats.edge_roles import named_ends
 from patchsample.graphs.headings import is_length
-from patchsample.graphs.names import NodeFinder, some
-from patchsample.tables.cells import Cells, read_cells
+from patchsample.graphs.names import NodeFinder, list_names
+from patchsample.tables.cells import Cells
+from patchsample.tables.head import Head
 from patchsample.tables.numbers import BLANKS, is_number
-from patchsample.tables.text import Table
+from patchsample.tables.reading import read
+from patchsample.tables.rows import Row
+from patchsample.tables.spec import without_header
+
+_BLANK_OR_INFINITE = BLANKS | {"inf"}
+_ROWS_SEARCHED_FOR_ENTRIES = 5
+_EDGE_LIST_WIDTH = 3  # A square table that is no wider than this may well be a list of edges.
 
 
-def read_adjacency(table: Table, distances: bool) -> Edges | None:
+def read_adjacency(head: Head, distances: bool) -> Edges | None:
     """Return the edges of an adjacency table, or None if the table is of another kind."""
-    rows = table.head
-    widest = max((len(cells) for _, cells in rows), default=0)
-    start = next((i for i, (_, cells) in enumerate(rows) if len(cells) >= max(2, widest - 1)), None)
-    if start is None or len(rows) - start > widest + 1:
+    width = max((len(row.cells) for row in head.rows), default=0)
+    rows = _rows_of_square(head.rows, width)
+    if not rows:
         return None
-    if start + 1 < len(rows) and rows[start + 1][1][0] == "":
-        start += 1  # Below a title.
-    if len(rows) - start < 3:
+    top, *below = rows
+    side = [row.cells[0] for row in below]
+    inner = [cell for row in below[:_ROWS_SEARCHED_FOR_ENTRIES] for cell in row.cells[1:]]
+
+    names = _names_along_both_sides(top.cells, side, width)
+    if names and 2 * sum(map(_is_entry, inner)) > len(inner):
+        return _read_labelled(head, top.line, names, distances)
+    if named_ends(top.cells) or not all(map(_is_entry, side + inner)):
         return None
-    top, side = rows[start][1], [cells[0] for _, cells in rows[start + 1 :]]
-    names = top[1:] if len(top) == widest else top  # R leaves out the corner.
+    return _read_bare(head, top, width, distances)
+
+
+def _rows_of_square(rows: list[Row], width: int) -> list[Row]:
+    """Return the rows below any title, or none if they are too many or too few for a square."""
+    # The top row may lack its corner, and so be one cell short.
+    starts = [index for index, row in enumerate(rows) if len(row.cells) >= max(2, width - 1)]
+    if not starts:
+        return []
+    rows = rows[starts[0] :]
+    if len(rows) > width + 1:
+        return []
+    # An empty corner in the second row shows that the first is a title.
+    if len(rows) > 1 and rows[1].cells[0] == "":
+        rows = rows[1:]
+    return rows if len(rows) >= 3 else []
+
+
+def _names_along_both_sides(top: list[str], side: list[str], width: int) -> list[str]:
+    """Return the names in the top row if the first column has them too, and otherwise none."""
+    has_corner = len(top) == width  # R leaves the corner out.
+    names = top[1:] if has_corner else top
+    # With a number in the corner, or few columns, some rows of edges could fit by chance.
+    if len(set(names)) < len(names) or (has_corner and is_number(top[0])):
+        return []
     finder = NodeFinder(names)
     found = {node for name in side for node in finder.candidates(name)}
-    # With a number in the corner, or few columns, some rows of edges could fit by chance.
-    fits = len(found) == len(side) == len(names) or (len(names) > 2 and len(found) > len(side) / 2)
-    labelled = fits and len(set(names)) == len(names) and not (names != top and is_number(top[0]))
-    below = [cell for _, cells in rows[start + 1 : start + 6] for cell in cells[1:]]
-    if labelled and 2 * sum(map(_is_entry, below)) > len(below):
-        return _labelled(table, rows[start][0], finder, distances)
-    if named_ends(top) or not all(map(_is_entry, side + below)):
-        return None
-    return _bare(table, rows[start][0], top, widest, distances)
+    all_match = len(found) == len(side) == len(names)
+    most_match = len(names) > 2 and 2 * len(found) > len(side)
+    return names if all_match or most_match else []
 
 
-def _labelled(table: Table, line: int, finder: NodeFinder, distances: bool) -> Edges:
-    names, sources = finder.names, {}
-    cells = read_cells(table, line, len(names) + 1)
+def _read_labelled(head: Head, header_line: int, names: list[str], distances: bool) -> Edges:
+    """Read a square that has names above it and down its side, in any order."""
+    cells = read(without_header(head, header_line + 1, len(names) + 1, "its names are read apart"))
+    finder = NodeFinder(names)
+    name_of_row: dict[int, str] = {}  # Its keys are the rows' nodes, in the order of the rows.
     for row in range(len(cells)):
-        nodes = finder.candidates(name := cells.cell(row, 0))
-        if len(nodes) != 1 or nodes[0] in sources:
+        name = cells.cell(row, 0)
+        nodes = finder.candidates(name)
+        if len(nodes) != 1 or nodes[0] in name_of_row:
             raise InputError(
                 f"line {cells.lines[row]}: in an adjacency table, the row {name!r} needs a column "
                 "of its own, with the same name"
             )
-        sources[nodes[0]] = name
-    if missing := [name for node, name in enumerate(names) if node not in sources]:
+        name_of_row[nodes[0]] = name
+    missing = [name for node, name in enumerate(names) if node not in name_of_row]
+    if missing:
         raise InputError(
-            f"line {line}: an adjacency table needs a row for each of its {len(names):,} columns, "
-            f"and has none for {some(missing)}"
+            f"line {header_line}: an adjacency table needs a row for each of its {len(names):,} "
+            f"columns, and has none for {list_names(missing)}"
         )
-    names = [sources[node] for node in range(len(names))]
-    return _edges(table, cells, names, list(sources.values()), 1, distances)
+
+    # Where the two sides spell a name differently, the row's spelling is kept.
+    names = [name_of_row[node] for node in range(len(names))]
+    return _as_edges(head, cells, names, np.array(list(name_of_row)), distances, head.warnings)
 
 
-def _bare(table: Table, line: int, top: list[str], widest: int, distances: bool) -> Edges | None:
+def _read_bare(head: Head, top: Row, width: int, distances: bool) -> Edges | None:
     """Read a square of numbers, with or without names above it."""
-    headed = not all(map(_is_entry, top)) or top == list(map(str, range(len(top))))
-    cells = read_cells(table, line - 1, widest)
-    if headed := headed and len(cells) == widest + 1 > 4 and len(set(top)) == widest:
+    cells = read(without_header(head, top.line, width, "the number of its rows will tell"))
+    numbers = [str(node) for node in range(width)]
+    top_has_entries = all(map(_is_entry, top.cells))
+
+    # A square with names above it has one row more than it has columns.
+    may_be_names = top.cells == numbers or not top_has_entries
+    has_spare_row = len(cells) == width + 1 and width > _EDGE_LIST_WIDTH
+    has_names = may_be_names and has_spare_row and len(set(top.cells)) == width
+    if has_names:
         cells = cells.only(np.arange(1, len(cells)))
-    if len(cells) != widest or not (headed or all(map(_is_entry, top))):
+    elif len(cells) != width or not top_has_entries:
         return None
-    # A table of points or a short list of edges may be square too, but has no even diagonal.
-    matrix = np.nan_to_num([cells.decimals(column) for column in range(widest)])
-    symmetric, even = (matrix == matrix.T).all(), len(set(matrix.diagonal())) == 1
-    if not (symmetric and not matrix.diagonal().any() if widest <= 3 else symmetric or even):
+    if not _looks_like_adjacency(np.nan_to_num([cells.decimals(c) for c in range(width)])):
         return None
-    if headed:
-        return _edges(table, cells, top, top, 0, distances)
-    table.notes.append("it was read as an adjacency table, whose nodes are numbered from 0")
-    names = list(map(str, range(widest)))
-    return _edges(table, cells, names, names, 0, distances)
+
+    warnings = head.warnings
+    if not has_names:
+        warnings.append("it was read as an adjacency table, whose nodes are numbered from 0")
+    names = top.cells if has_names else numbers
+    return _as_edges(head, cells, names, np.arange(width), distances, warnings)
+
+
+def _looks_like_adjacency(matrix: np.ndarray) -> bool:
+    """Tell an adjacency table from points, or a short list of edges, that happen to be square."""
+    is_symmetric = bool((matrix == matrix.T).all())
+    diagonal = matrix.diagonal()
+    if len(matrix) <= _EDGE_LIST_WIDTH:
+        return is_symmetric and not diagonal.any()
+    return is_symmetric or len(set(diagonal)) == 1
 
 
 def _is_entry(cell: str) -> bool:
-    return is_number(cell) or cell.casefold() in BLANKS | {"inf"}
+    return is_number(cell) or cell.casefold() in _BLANK_OR_INFINITE
 
 
-def _edges(
-    table: Table, cells: Cells, names: list[str], sources: list[str], first: int, distances: bool
+def _as_edges(
+    head: Head,
+    cells: Cells,
+    names: list[str],
+    node_of_row: np.ndarray,
+    distances: bool,
+    warnings: list[str],
 ) -> Edges:
-    """A 0 or a blank is no edge, and nor is an infinite length."""
-    place = {name: node for node, name in enumerate(names)}
-    source_of, found = np.array([place[name] for name in sources]), []
+    """Return the entries in the last columns as edges. A 0, blank or infinite length is none."""
+    n = len(names)
+    first_column = len(cells.columns) - n
+    blanks = _BLANK_OR_INFINITE if distances else BLANKS
+    pieces = []
     for target, name in enumerate(names):
-        blanks = BLANKS | {"inf"} if distances else BLANKS
-        column = cells.numbers(first + target, f"the entry for {name!r}", blanks)
-        rows = np.flatnonzero(np.isfinite(column) & (column != 0))
-        found.append((rows, np.full(len(rows), target), column[rows]))
-    rows, targets, values = map(np.concatenate, zip(*found, strict=True))
-    n, loops = len(names), source_of[rows] == targets
-    full = n > 3 and len(values) == n * (n - 1) and not loops.any() and values.max() > 1
-    if not distances and (full or is_length(table.head[0][1][0])):
-        table.notes.append(
+        entries = cells.numbers(first_column + target, f"the entry for {name!r}", blanks)
+        rows = np.flatnonzero(np.isfinite(entries) & (entries != 0))
+        pieces.append((rows, np.full(len(rows), target), entries[rows]))
+    rows, targets, values = map(np.concatenate, zip(*pieces, strict=True))
+    sources = node_of_row[rows]
+
+    # Distances join every pair, are 0 on the diagonal, and unlike most similarities exceed 1.
+    joins_all_pairs = len(values) == n * (n - 1) and not (sources == targets).any()
+    looks_like_distances = n > _EDGE_LIST_WIDTH and joins_all_pairs and values.max() > 1
+    corner = head.rows[0].cells[0]
+    if not distances and (looks_like_distances or is_length(corner)):
+        warnings.append(
             "the entries were taken as weights, so higher is more alike: if they are lengths, "
             "pass --distances"
         )
-    names, ends = in_order(names, np.array([source_of[rows], targets]), table.notes)
-    return Edges(names, ends, values, cells.lines[rows], both_ways=True, warnings=table.notes)
+    names, ends = in_order(names, np.array([sources, targets]), warnings)
+    return Edges(names, ends, values, cells.lines[rows], both_ways=True, warnings=warnings)

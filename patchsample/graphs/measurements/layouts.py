@@ -1,104 +1,108 @@
-"""The three layouts of a table of measurements. Each writes a result as its input was laid out.
+"""The three layouts of a table of measurements. A result is written as its input was laid out.
 
-A signal has a row for each node. It has a column for each time and quantity, time by time.
+A table has a row for each node, a row for each node and time, or a column for each node. In every
+case, a signal has a row for each node, and a column for each time and quantity, time by time.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import repeat
 
 import numpy as np
 
-from patchsample.files.spreadsheet import csv_lines, text_cells
+from patchsample.files.spreadsheet import csv_lines, number_cells, text_cells
 from patchsample.runtime.progress import Progress
 
-Spell = Callable[[np.ndarray], list[str]]
-"""Turns values into cells."""
-
+_ToCells = Callable[[np.ndarray], list[str]]
 _CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`headings` has one for each column, and `node` is the place of the nodes' among them.
+    """The columns of a table: their `headings`, and which of them hold the nodes and the times.
 
-    Without one, each node has a column, after the others. `times` holds the text of each time, for
-    the places of the columns that tell it. The remaining columns are quantities.
+    If `node_column` is None, each node has a column, after those of `headings`. `times` maps a
+    column that tells the time to its text at each time. The remaining columns are quantities.
     """
 
     headings: list[str]
-    node: int | None
+    node_column: int | None
     times: dict[int, list[str]]
 
     @property
     def quantities(self) -> list[str]:
-        """What was measured."""
-        if self.node is None:
+        """The names of what was measured."""
+        if self.node_column is None:
             return ["value"]
-        taken = (self.node, *self.times)
-        return [heading for place, heading in enumerate(self.headings) if place not in taken]
+        return [
+            heading
+            for column, heading in enumerate(self.headings)
+            if column != self.node_column and column not in self.times
+        ]
 
     def title(self, column: int) -> str:
         """Return what a column of the signal holds."""
         time, quantity = divmod(column, len(self.quantities))
         when = " ".join(texts[time] for texts in self.times.values())
-        if self.node is None:
+        if self.node_column is None:
             return when or f"row {time + 1}"
-        return self.quantities[quantity] + f", {when}" * bool(when)
+        name = self.quantities[quantity]
+        return f"{name}, {when}" if when else name
 
     def write(
-        self, names: list[str], signal: np.ndarray, spell: Spell, progress: Progress
+        self, names: list[str], signal: np.ndarray, classes: list[str] | None, progress: Progress
     ) -> bytes:
-        """Return the table in CSV."""
-        names, times = text_cells(names), {at: text_cells(texts) for at, texts in self.times.items()}
-        header = text_cells(self.headings) + names * (self.node is None)
-        if self.node is None:
-            pieces = _row_for_each_time(times, signal, spell)
+        """Return a signal as CSV. With `classes`, its values are indices into them."""
+        to_cells = number_cells if classes is None else _class_cells(classes)
+        header = text_cells(self.headings)
+        names = text_cells(names)
+        if self.node_column is None:
+            header += names
+            pieces = self._row_for_each_time(signal, to_cells, progress)
         else:
-            pieces = self._row_for_each_node(names, times, signal, spell)
-        table = [csv_lines([header])]
-        for share, piece in pieces:
-            table.append(piece)
-            progress(share)
-        return b"".join(table)
+            pieces = self._row_for_each_node(names, signal, to_cells, progress)
+        return b"".join([csv_lines([header]), *pieces])
+
+    def _row_for_each_time(
+        self, signal: np.ndarray, to_cells: _ToCells, progress: Progress
+    ) -> Iterator[bytes]:
+        times = [text_cells(texts) for texts in self.times.values()]
+        n_times = signal.shape[1]
+        for time in range(n_times):
+            when = [cells[time] for cells in times]
+            yield csv_lines([when + to_cells(signal[:, time])])
+            progress(time / n_times)
 
     def _row_for_each_node(
-        self, names: list[str], times: dict[int, list[str]], signal: np.ndarray, spell: Spell
-    ) -> Iterator[tuple[float, bytes]]:
-        width = len(self.quantities)
-        count, step = signal.shape[1] // width, _CELLS_AT_ONCE // width + 1
-        for time in range(count):
+        self, names: list[str], signal: np.ndarray, to_cells: _ToCells, progress: Progress
+    ) -> Iterator[bytes]:
+        """Yield all the nodes at each time in turn, a block of rows at once."""
+        times = {column: text_cells(texts) for column, texts in self.times.items()}
+        n_quantities = len(self.quantities)
+        by_time = signal.reshape(len(names), -1, n_quantities)
+        n_times = by_time.shape[1]
+        step = _CELLS_AT_ONCE // n_quantities + 1
+        for time in range(n_times):
             for start in range(0, len(names), step):
-                block = signal[start : start + step, time * width : (time + 1) * width]
-                values = map(spell, block.T)
-                columns = [
-                    names[start : start + step]
-                    if place == self.node
-                    else repeat(times[place][time])
-                    if place in times
-                    else next(values)
-                    for place in range(len(self.headings))
-                ]
-                yield (time + start / len(names)) / count, csv_lines(zip(*columns, strict=False))
+                block = slice(start, start + step)
+                quantities = iter(by_time[block, time].T)
+                columns: list[Iterable[str]] = []
+                for column in range(len(self.headings)):
+                    if column == self.node_column:
+                        columns.append(names[block])
+                    elif column in times:
+                        columns.append(repeat(times[column][time]))
+                    else:
+                        columns.append(to_cells(next(quantities)))
+                yield csv_lines(zip(*columns, strict=False))
+                progress((time + start / len(names)) / n_times)
 
 
-def _row_for_each_time(
-    times: dict[int, list[str]], signal: np.ndarray, spell: Spell
-) -> Iterator[tuple[float, bytes]]:
-    for time, values in enumerate(signal.T):
-        row = [texts[time] for texts in times.values()] + spell(values)
-        yield time / signal.shape[1], csv_lines([row])
-
-
-def spell_numbers(values: np.ndarray) -> list[str]:
-    """Return numbers with all their digits, and NaN as a blank."""
-    cells = list(map(repr, values.tolist()))
-    for place in np.flatnonzero(np.isnan(values)):
-        cells[place] = ""
-    return cells
-
-
-def spell_classes(classes: list[str]) -> Spell:
-    """Return what spells the number of a class as its name."""
+def _class_cells(classes: list[str]) -> _ToCells:
+    """Return a function that turns the indices of classes into their names, and NaN into ''."""
     cells = np.array([*text_cells(classes), ""], object)
-    return lambda codes: cells[np.nan_to_num(codes, nan=-1).astype(int)].tolist()
+
+    def to_cells(indices: np.ndarray) -> list[str]:
+        return cells[np.nan_to_num(indices, nan=-1).astype(int)].tolist()
+
+    return to_cells

@@ -9,31 +9,34 @@ from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import unguard
+from patchsample.graphs.formats.opening import head_of, read_bytes
+from patchsample.graphs.formats.points import PointsTable
 from patchsample.graphs.graphs import NamedGraph
-from patchsample.graphs.headings import is_time, is_variable
-from patchsample.graphs.measurements.header import DATE, NODE, PROBABILITY, Header, find_header
+from patchsample.graphs.headings import NODE, PROBABILITY, is_time
+from patchsample.graphs.measurements import repeats
 from patchsample.graphs.measurements.layouts import Layout
-from patchsample.graphs.measurements.nodes import (
-    nodes_of_columns,
-    nodes_of_rows,
-    time_columns,
-)
-from patchsample.graphs.measurements.values import Classes, Numbers
-from patchsample.graphs.names import UNKNOWN, NodeFinder, some, with_names_that_fit
-from patchsample.runtime.progress import Progress
+from patchsample.graphs.measurements.matching import nodes_of_headings, nodes_of_rows
+from patchsample.graphs.measurements.node_roles import NodeRole, find_node_role
+from patchsample.graphs.measurements.time_roles import Times, find_times, time_columns_beside_nodes
+from patchsample.graphs.measurements.values import ClassReader, NumberReader, ValueReader
+from patchsample.graphs.names import UNKNOWN, NodeFinder, list_names, with_names_that_fit
+from patchsample.runtime.progress import Progress, silent
 from patchsample.tables import limits
 from patchsample.tables.cells import Cells
 from patchsample.tables.numbers import BLANKS, is_number
-from patchsample.tables.text import Table, simplify
-from patchsample.tables.unpacking import read_unpacked
+from patchsample.tables.rows import simplify
+from patchsample.tables.text import decode
+from patchsample.tables.texts import from_whole_numbers
+
+_SAME_PROBABILITY = 1e-3  # A spreadsheet may have rounded them this much.
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """A draw, with a row of `values` for each of its nodes, in the columns of `layout`.
 
-    A gap is NaN. With `classes`, a value is the place of a label among them. `names` are those of
-    all nodes, of the kind that the table uses.
+    A blank is NaN. With `classes`, a value is the index of a label among them. `names` are those of
+    all the nodes, of the kind that the table uses.
     """
 
     draw: Draw
@@ -41,229 +44,213 @@ class Samples:
     layout: Layout
     names: list[str]
     classes: list[str] | None
-    notes: list[str]
+    warnings: list[str]
+
+    def write(self, signal: np.ndarray, progress: Progress = silent) -> bytes:
+        """Return a signal on all the nodes as CSV, laid out as these samples were."""
+        return self.layout.write(self.names, signal, self.classes, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """What a table holds, with a row for each sample. Some rows may be all blank."""
+
+    nodes: np.ndarray
+    probabilities: np.ndarray
+    values: np.ndarray
+    layout: Layout
 
 
 def read_samples(path: Path, named: NamedGraph, labels: bool, progress: Progress) -> Samples:
     """Return the measurements in a file, which may be the graph's own table of points."""
+    points = named.source
+    is_own_table = points is not None and storage.same_file(path, points.path)
 
     def read(finder: NodeFinder) -> Samples:
-        header, cells, notes = _header_and_body(Table(data), path, named, finder, progress)
-        reader = Classes(notes) if labels else Numbers(notes)
-        read = _with_nodes_across if header.nodes is None else _with_nodes_down
-        nodes, probabilities, values, layout = read(header, cells, finder, reader, notes)
-        if not (measured := ~np.isnan(values).all(axis=1)).any():
+        if points and is_own_table:
+            warnings = []  # Those about the file were given for the graph.
+            role, cells = _own_table(points, progress)
+        else:
+            warnings = head.warnings
+            role = find_node_role(head, finder, warnings)
+            cells = role.read(progress)
+            if not role.has_header:
+                made_up = list_names(role.spec.columns)
+                warnings.append(f"it has no header, so its columns were called {made_up}")
+        if points:
+            role = _without_places(role, points)
+
+        reader = ClassReader(warnings) if labels else NumberReader(warnings)
+        read_rows = _with_nodes_across if role.column is None else _with_nodes_down
+        rows = read_rows(role, cells, finder, reader, warnings)
+        is_measured = ~np.isnan(rows.values).all(axis=1)
+        if not is_measured.any():
             raise InputError("there is no measurement below the header: every value is blank")
-        draw, notes = (
-            Draw(nodes[measured], probabilities[measured]),
-            [f"{path}: {n}" for n in notes],
+        return Samples(
+            draw=Draw(rows.nodes[is_measured], rows.probabilities[is_measured]),
+            values=rows.values[is_measured],
+            layout=rows.layout,
+            names=finder.names,
+            classes=reader.classes,
+            warnings=[f"{path}: {warning}" for warning in warnings],
         )
-        return Samples(draw, values[measured], layout, finder.names, reader.classes, notes)
 
     with storage.prefix_errors(path):
-        data = read_unpacked(path)
+        if not is_own_table:
+            head = head_of(decode(read_bytes(path))).without_units()
         return with_names_that_fit([named.names, *named.aliases], read)
 
 
-def _header_and_body(
-    table: Table, path: Path, named: NamedGraph, finder: NodeFinder, progress: Progress
-) -> tuple[Header, Cells, list[str]]:
-    """Columns that placed the points lose their headings, as they are no measurements."""
-    source = named.source
-    if source and storage.same_file(path, source.path):
-        header = Header(source.line, source.header, source.names, made_up=not source.line)
-        table.drop_units()
-        cells = header.body(table, progress)
-        if source.names is None:
-            header, cells = Header(header.line, [NODE, *header.cells], 0), cells.numbered()
-        table.notes.clear()  # They were given for the graph.
-    else:
-        header = find_header(table, finder)
-        cells = header.body(table, progress)
-        if header.made_up:
-            table.notes.append(f"it has no header, so its columns were called {some(header.cells)}")
-    if source and header.nodes is not None:
-        headings = [
-            "" if heading in source.used and column != header.nodes else heading
-            for column, heading in enumerate(header.cells)
-        ]
-        if sum(simplify(heading) not in ("", PROBABILITY) for heading in headings) > 1:
-            header = replace(header, cells=headings)
-    return header, cells, table.notes
+def _own_table(points: PointsTable, progress: Progress) -> tuple[NodeRole, Cells]:
+    """Read the graph's table of points again, for the measurements beside the points."""
+    reason = "it names the graph's points"
+    cells = NodeRole(points.spec, None, reason).read(progress)
+    if points.roles.names:
+        return NodeRole(points.spec, points.roles.names[0], reason), cells
+    # The points have the numbers of their rows, which become a further column.
+    spec = replace(points.spec, columns=[*points.spec.columns, NODE])
+    numbers = from_whole_numbers(np.arange(len(cells)))
+    return NodeRole(spec, len(cells.columns), reason), cells.with_column(numbers)
 
 
-_Read = tuple[np.ndarray, np.ndarray, np.ndarray, Layout]
+def _without_places(role: NodeRole, points: PointsTable) -> NodeRole:
+    """Take the headings off the columns that place the points, unless no other is left."""
+    if role.column is None:
+        return role
+    places = set(points.place_headings)
+    headings = [
+        "" if heading in places and column != role.column else heading
+        for column, heading in enumerate(role.spec.columns)
+    ]
+    n_left = sum(simplify(heading) not in ("", PROBABILITY) for heading in headings)
+    if n_left <= 1:
+        return role
+    return replace(role, spec=replace(role.spec, columns=headings))
 
 
 def _with_nodes_across(
-    header: Header, cells: Cells, finder: NodeFinder, reader: Numbers | Classes, notes: list[str]
-) -> _Read:
-    """Read a column for each node."""
+    role: NodeRole, cells: Cells, finder: NodeFinder, reader: ValueReader, warnings: list[str]
+) -> _Rows:
+    """Read a table that has a column for each node, and a row for each time."""
     if not len(cells):
         raise InputError("there is no sample below the header")
     _check_size(finder, len(cells))
-    keys = time_columns(header, cells, finder)
-    columns = [column for column in range(len(header.cells)) if column not in keys]
-    nodes = nodes_of_columns(header, columns, finder, notes)
-    first = header.cells[0]
-    if 0 in keys and first and not is_time(first) and is_number(cells.cell(0, 0)):
-        notes.append(f"{first!r} is no node, so its column was taken to name the rows")
+    header = role.spec.columns
+    time_columns = time_columns_beside_nodes(header, cells, finder)
+    columns = [column for column in range(len(header)) if column not in time_columns]
+    nodes = nodes_of_headings([header[column] for column in columns], role.line, finder, warnings)
+
+    # A first column of whole numbers under an unknown heading might also be a node's readings.
+    corner = header[0]
+    if 0 in time_columns and corner and not is_time(corner) and is_number(cells.cell(0, 0)):
+        warnings.append(f"{corner!r} is no node, so its column was taken to name the rows")
+
     known = [column for column, node in zip(columns, nodes, strict=True) if node != UNKNOWN]
-    nodes = nodes[nodes != UNKNOWN]
-    values = np.array([reader.read(cells, column, header.cells[column]) for column in known])
-    times = {
-        place: [unguard(cells.cell(row, column)) for row in range(len(cells))]
-        for place, column in enumerate(keys)
-    }
-    layout = Layout([unguard(header.cells[column]) for column in keys], None, times)
-    return nodes, np.full(len(nodes), 1 / len(finder.names)), values, layout
+    values = np.array([reader.read(cells, column, header[column]) for column in known])
+    layout = Layout(
+        headings=[unguard(header[column]) for column in time_columns],
+        node_column=None,
+        times={
+            index: list(map(unguard, cells.texts(column).tolist()))
+            for index, column in enumerate(time_columns)
+        },
+    )
+    uniform = np.full(len(known), 1 / len(finder.names))
+    return _Rows(nodes[nodes != UNKNOWN], uniform, values, layout)
 
 
 def _with_nodes_down(
-    header: Header, cells: Cells, finder: NodeFinder, reader: Numbers | Classes, notes: list[str]
-) -> _Read:
-    """Read a row for each node, or for each node and time."""
-    assert header.nodes is not None
-    roles = [simplify(heading) for heading in header.cells]
+    role: NodeRole, cells: Cells, finder: NodeFinder, reader: ValueReader, warnings: list[str]
+) -> _Rows:
+    """Read a table that has a row for each node, or for each node and time."""
+    assert role.column is not None
+    header = role.spec.columns
+    simple = [simplify(heading) for heading in header]
+    probability_column = simple.index(PROBABILITY) if PROBABILITY in simple else None
+    is_draw = probability_column is not None
     headings = {
         column: heading
-        for column, heading in enumerate(header.cells)
-        if heading and column != header.nodes and roles[column] != PROBABILITY
+        for column, heading in enumerate(header)
+        if heading and column != role.column and simple[column] != PROBABILITY
     }
     if not headings:
-        raise InputError(f"line {header.line}: add a column of measured values, with a heading")
+        raise InputError(f"line {role.line}: add a column of measured values, with a heading")
     if not len(cells):
         raise InputError("there is no sample below the header")
-    nodes = nodes_of_rows(cells, header.nodes, finder, notes)
-    cells, nodes = cells.only(nodes != UNKNOWN), nodes[nodes != UNKNOWN]
-    filled = ~np.all([cells.empty(column) for column in headings], axis=0)
-    keys, time = _times(cells.only(filled), headings, nodes[filled], PROBABILITY in roles)
-    if keys:
-        cells, nodes = cells.only(filled), nodes[filled]
-    measured = reader.measured(cells, {c: h for c, h in headings.items() if c not in keys})
-    _check_size(finder, len(measured) * (int(time.max(initial=0)) + 1))
-    values = np.column_stack([reader.read(cells, column, headings[column]) for column in measured])
 
-    probabilities = np.full(len(nodes), 1 / len(finder.names))
-    if PROBABILITY in roles:
-        probabilities = _probabilities(cells, roles.index(PROBABILITY), values, probabilities[0])
-    order = sorted([header.nodes, *keys, *measured]) if keys else [header.nodes, *measured]
-    names = [NODE if roles[column] == NODE else unguard(header.cells[column]) for column in order]
-    firsts = np.unique(time, return_index=True)[1]
-    times = {order.index(c): [unguard(cells.cell(row, c)) for row in firsts] for c in keys}
-    layout = Layout(names, order.index(header.nodes), times)
-    if keys:
-        distinct, firsts, which = np.unique(nodes, return_index=True, return_inverse=True)
-        values = _by_time(cells, which, time, values, reader.classes is None, notes)
-        return distinct, probabilities[firsts], values, layout
-    values = _share_repeats(values, nodes)
-    if PROBABILITY not in roles:
-        notes += _differing(cells, nodes, values, finder)
-    return nodes, probabilities, values, layout
+    # Leave out the rows of unknown nodes.
+    nodes = nodes_of_rows(cells, role.column, finder, warnings)
+    cells = cells.only(nodes != UNKNOWN)
+    nodes = nodes[nodes != UNKNOWN]
 
+    # Find the times. A row that has nothing but its node has no time, and is left out of a series.
+    is_filled = ~np.all([cells.empty(column) for column in headings], axis=0)
+    filled_cells = cells.only(is_filled)
+    times = find_times(filled_cells, headings, nodes[is_filled], is_draw)
+    if times.columns:
+        cells = filled_cells
+        nodes = nodes[is_filled]
 
-def _check_size(finder: NodeFinder, columns: int) -> None:
-    limits.check(len(finder.names) * columns, limits.CELLS, "cells of result")
+    # Read the values in the other columns.
+    others = {column: headings[column] for column in headings if column not in times.columns}
+    value_columns = reader.value_columns(cells, others)
+    _check_size(finder, len(value_columns) * times.count)
+    values = np.column_stack(
+        [reader.read(cells, column, header[column]) for column in value_columns]
+    )
+    probabilities = _read_probabilities(cells, probability_column, values, len(finder.names))
+    layout = _layout_of_rows(header, role.column, value_columns, times, cells)
 
-
-def _times(
-    cells: Cells, headings: dict[int, str], nodes: np.ndarray, drawn: bool
-) -> tuple[list[int], np.ndarray]:
-    """Return the columns that tell the time, and each row's time, numbered as they first come.
-
-    There are none unless nodes come again at other times, and share those. Otherwise a date is
-    only a remark on when each was visited, and a number is a measurement. A column that says which
-    variable a row holds sets rows apart as a time does.
-    """
-    none: tuple[list[int], np.ndarray] = [], np.zeros(len(cells), np.intp)
-    which, (keys, time) = _dense(nodes), none
-    distinct = which.max(initial=-1) + 1
-    if distinct == len(cells):
-        return none
-    for column, heading in headings.items():
-        dated = DATE.match(cells.cell(0, column))
-        if len(keys) + 1 == len(headings) or not (
-            dated or is_time(heading) or is_variable(heading)
-        ):
-            continue
-        finer = _dense(time * len(cells) + cells.texts(column).codes)
-        # A measurement such as "hours of sun" differs between nodes, where a time is shared.
-        shared = 4 * (finer.max() + 1) <= 3 * len(cells) or distinct == 1
-        needed = _dense(time * len(cells) + which).max() + 1 < len(cells)
-        if shared and (needed or finer.max() == time.max()):
-            keys, time = [*keys, column], finer
-    visits = np.bincount(np.unique(which * len(cells) + time) // len(cells))
-    # In a table of `drawn` nodes, some come again by chance.
-    if np.count_nonzero(visits > 1) < (0.75 if drawn else 0.25) * distinct:
-        return none
-    for column in keys:
-        if (empty := cells.empty(column)).any():
-            line = cells.lines[empty.argmax()]
-            raise InputError(f"line {line}: {headings[column]!r} is blank: give each row its time")
-    firsts = np.unique(time, return_index=True)[1]
-    return keys, np.argsort(np.argsort(firsts))[time]
+    # Deal with the nodes that have several rows.
+    if times.columns:
+        nodes, first_rows, node_of_row = np.unique(nodes, return_index=True, return_inverse=True)
+        are_labels = reader.classes is not None
+        values = repeats.by_time(values, node_of_row, times, cells.lines, are_labels, warnings)
+        return _Rows(nodes, probabilities[first_rows], values, layout)
+    values = repeats.share_among_repeats(values, nodes)
+    if not is_draw:
+        repeats.warn_of_pooling(values, nodes, cells.lines, finder.names, warnings)
+    return _Rows(nodes, probabilities, values, layout)
 
 
-def _dense(nodes: np.ndarray) -> np.ndarray:
-    return np.unique(nodes, return_inverse=True)[1]
+def _layout_of_rows(
+    header: list[str], node_column: int, value_columns: list[int], times: Times, cells: Cells
+) -> Layout:
+    """A series keeps the order of its columns. In any other table, the nodes come first."""
+    order = [node_column, *times.columns, *value_columns]
+    if times.columns:
+        order.sort()
+    headings = [
+        NODE if simplify(header[column]) == NODE else unguard(header[column]) for column in order
+    ]
+    texts_of_times = {
+        order.index(column): [unguard(cells.cell(row, column)) for row in times.first_rows]
+        for column in times.columns
+    }
+    return Layout(headings, order.index(node_column), texts_of_times)
 
 
-def _by_time(
-    cells: Cells,
-    which: np.ndarray,
-    time: np.ndarray,
-    values: np.ndarray,
-    average: bool,
-    notes: list[str],
+def _read_probabilities(
+    cells: Cells, column: int | None, values: np.ndarray, n_nodes: int
 ) -> np.ndarray:
-    """Return a row for each node, and a column for each time and quantity."""
-    shape = which.max() + 1, time.max() + 1, values.shape[1]
-    sums, counts, known = np.zeros(shape), np.zeros(shape), ~np.isnan(values)
-    np.add.at(sums, (which, time), np.where(known, values, 0))
-    np.add.at(counts, (which, time), known)
-    means = np.divide(sums, counts, out=np.full(shape, np.nan), where=counts > 0)
-    differs = (known & ~np.isclose(means[which, time], values, rtol=1e-12, atol=0)).any(axis=1)
-    if differs.any():
-        fault = f"line {cells.lines[differs.argmax()]}: this node and time come again, and differ"
-        if not average:
-            raise InputError(f"{fault}: give them one label")
-        notes.append(f"{fault}, so their values were averaged")
-    return means.reshape(shape[0], -1)
-
-
-def _probabilities(cells: Cells, column: int, values: np.ndarray, uniform: float) -> np.ndarray:
-    """A blank is allowed beside no measurement, or if the others are all one, as greedy's are."""
+    """Return the probability with which each row's node was drawn. By default it is uniform."""
+    uniform = 1 / n_nodes
+    if column is None:
+        return np.full(len(cells), uniform)
     probabilities = cells.numbers(column, repr(PROBABILITY), BLANKS)
-    blank = np.isnan(probabilities)
-    given = probabilities[~blank] if not blank.all() else np.array([uniform])
-    excused = blank & (np.isnan(values).all(axis=1) | np.allclose(given, uniform, 1e-3, 0))
-    probabilities[excused] = uniform
-    if not (valid := (probabilities > 0) & (probabilities <= 1)).all():
-        line = cells.lines[valid.argmin()]
+
+    # A blank is allowed beside no measurement, or if the others are uniform, as greedy's are.
+    is_blank = np.isnan(probabilities)
+    are_uniform = np.allclose(probabilities[~is_blank], uniform, rtol=_SAME_PROBABILITY, atol=0)
+    is_unmeasured = np.isnan(values).all(axis=1)
+    probabilities[is_blank & (is_unmeasured | are_uniform)] = uniform
+
+    is_valid = (probabilities > 0) & (probabilities <= 1)
+    if not is_valid.all():
+        line = cells.lines[is_valid.argmin()]
         raise InputError(f"line {line}: the probability must be above 0, and at most 1")
     return probabilities
 
 
-def _share_repeats(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    """A node that was drawn twice need only be measured once."""
-    which = _dense(nodes)
-    rows, columns = np.nonzero(known := ~np.isnan(values))
-    filled = np.full((which.max() + 1, values.shape[1]), np.nan)
-    filled[which[rows], columns] = values[rows, columns]
-    return np.where(known, values, filled[which])
-
-
-def _differing(
-    cells: Cells, nodes: np.ndarray, values: np.ndarray, finder: NodeFinder
-) -> list[str]:
-    """Return a note if rows of one node differ, as they may be meant for different times."""
-    _, firsts, which = np.unique(nodes, return_index=True, return_inverse=True)
-    differs = (np.abs(values - values[firsts[which]]) > 0).any(axis=1)
-    if not differs.any():
-        return []
-    row = differs.argmax()
-    return [
-        f"line {cells.lines[row]}: {finder.names[nodes[row]]!r} comes again with another value, "
-        "and such rows were pooled; for a result at each time, add a column 'time' that the "
-        "nodes share"
-    ]
+def _check_size(finder: NodeFinder, n_columns: int) -> None:
+    limits.check(len(finder.names) * n_columns, limits.CELLS, "cells of result")

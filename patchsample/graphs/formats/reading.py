@@ -1,0 +1,44 @@
+"""Tell which kind of file holds a graph, from its content, and hand it to that kind's reader."""
+
+from pathlib import Path
+
+from patchsample.errors import InputError
+from patchsample.graphs.edges import Edges
+from patchsample.graphs.formats import matrices, networks
+from patchsample.graphs.formats.adjacency import read_adjacency
+from patchsample.graphs.formats.edge_list import read_edge_list
+from patchsample.graphs.formats.opening import head_of, read_bytes
+from patchsample.graphs.formats.points import Points, read_points_table
+from patchsample.runtime.progress import Progress, silent
+from patchsample.tables.text import decode
+from patchsample.tables.unpacking import zip_members
+
+
+def read_edges(path: Path, *, distances: bool = False, progress: Progress = silent) -> Edges:
+    """Return the edges in a file. With `distances` they hold lengths, and otherwise weights."""
+    data = read_bytes(path)
+    if any(name.endswith(".npy") for name in zip_members(data)):
+        return matrices.read_npz(data)
+
+    text = decode(data)
+    if matrices.BANNER.match(text.data):
+        return matrices.read_matrix_market(text, progress)
+    if path.suffix.lower() in (".npz", ".mtx"):
+        raise InputError(f"its first bytes are not those of a {path.suffix} file")
+    if networks.XML.match(text.data):
+        return networks.read_graphml(data, distances)  # XML declares its own encoding.
+    if networks.GML.match(text.data):
+        return networks.read_gml(text, distances)
+    if networks.has_attributes(text):
+        return networks.read_attributed_edges(text, distances)
+
+    head = head_of(text)
+    return read_adjacency(head, distances) or read_edge_list(head, distances, progress)
+
+
+def read_points(path: Path, *, columns: str | None = None, progress: Progress = silent) -> Points:
+    """Return the points in a file. `columns` lists those that place them, with commas between."""
+    text = decode(read_bytes(path))
+    if any(kind.match(text.data) for kind in (matrices.BANNER, networks.XML, networks.GML)):
+        raise InputError("this holds a graph already, not a table of points: drop --points")
+    return read_points_table(path, head_of(text), columns, progress)

@@ -1,0 +1,62 @@
+"""What to do with several rows for one node: set them side by side by time, or pool them."""
+
+import numpy as np
+
+from patchsample.errors import InputError
+from patchsample.graphs.measurements.time_roles import Times
+
+
+def by_time(
+    values: np.ndarray,
+    node_of_row: np.ndarray,
+    times: Times,
+    lines: np.ndarray,
+    are_labels: bool,
+    warnings: list[str],
+) -> np.ndarray:
+    """Return a row for each node, and a column for each time and quantity.
+
+    `node_of_row` counts the measured nodes from 0. Rows with the same node and time are averaged.
+    """
+    shape = (node_of_row.max() + 1, times.count, values.shape[1])
+    slots = (node_of_row, times.of_row)
+    is_known = ~np.isnan(values)
+    sums = np.zeros(shape)
+    counts = np.zeros(shape)
+    np.add.at(sums, slots, np.where(is_known, values, 0))
+    np.add.at(counts, slots, is_known)
+    means = np.divide(sums, counts, out=np.full(shape, np.nan), where=counts > 0)
+
+    is_mean = np.isclose(means[slots], values, rtol=1e-12, atol=0)
+    differs = (is_known & ~is_mean).any(axis=1)
+    if differs.any():
+        fault = f"line {lines[differs.argmax()]}: this node and time come again, and differ"
+        if are_labels:
+            raise InputError(f"{fault}: give them one label")
+        warnings.append(f"{fault}, so their values were averaged")
+    return means.reshape(shape[0], -1)
+
+
+def share_among_repeats(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Fill a blank from another row of its node: a node drawn twice need only be measured once."""
+    distinct, node_of_row = np.unique(nodes, return_inverse=True)
+    is_known = ~np.isnan(values)
+    rows, columns = np.nonzero(is_known)
+    of_node = np.full((len(distinct), values.shape[1]), np.nan)
+    of_node[node_of_row[rows], columns] = values[rows, columns]
+    return np.where(is_known, values, of_node[node_of_row])
+
+
+def warn_of_pooling(
+    values: np.ndarray, nodes: np.ndarray, lines: np.ndarray, names: list[str], warnings: list[str]
+) -> None:
+    """Warn if the rows of one node differ, as they may be meant for different times."""
+    _, first_rows, node_of_row = np.unique(nodes, return_index=True, return_inverse=True)
+    # A comparison with != would count two blanks as different.
+    differs = (np.abs(values - values[first_rows[node_of_row]]) > 0).any(axis=1)
+    if differs.any():
+        row = differs.argmax()
+        warnings.append(
+            f"line {lines[row]}: {names[nodes[row]]!r} comes again with another value, and such "
+            "rows were pooled; for a result at each time, add a column 'time' that the nodes share"
+        )
