@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchsample.core.decoders import caveats, solve
+from patchsample.core.decoders import solve, warnings_of
 from patchsample.core.distributions import (
     PAPER_ORDER,
     estimate_distribution,
@@ -95,7 +95,7 @@ class PatchExperiment(Experiment):
             )
             patches = to_levels(solution.signal)
             pixels = join(patches, self.picture.values.shape, settings.patch_size)
-        decoder_warnings = [message for _, message in caveats(solution, "patches")]
+        decoder_warnings = [message for _, message in warnings_of(solution, "patches")]
         return replace(
             drawn,
             pixels=pixels,
