@@ -1,20 +1,15 @@
 """Read and write single files: whole or not at all, and never over someone else's."""
 
-import json
 import os
-import shutil
 import stat
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from patchsample.errors import InputError
 from patchsample.files.staging import make_folder, sync_folder, temporary_path, write_through
 
 _HEAD_BYTES = 256  # Enough to tell any format that we read.
-REPORT = "report.json"
-_RETIRED_REPORT = ".report.json"  # Shows whose folder it is while its files are being replaced.
 
 
 def cause(error: BaseException) -> str:
@@ -99,142 +94,3 @@ def write_file(path: Path, data: bytes) -> None:
             sync_folder(path.parent)
         finally:
             temporary.unlink(missing_ok=True)
-
-
-def read_report(folder: Path, *, finished: bool = True) -> dict[str, Any] | None:
-    """Return the report of the result in `folder`, if it holds one."""
-    for name in (REPORT,) if finished else (REPORT, _RETIRED_REPORT):
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            report = json.loads((folder / name).read_bytes())
-            if report["source"]["sha256"] and isinstance(report["files"], dict):
-                return report
-    return None
-
-
-def is_whole(folder: Path, report: dict[str, Any]) -> bool:
-    """Say whether every file of a result is there, at the size that it was written with."""
-    try:
-        return all((folder / name).stat().st_size == size for name, size in report["files"].items())
-    except OSError:
-        return False
-
-
-def size_of(folder: Path) -> int:
-    """Return the bytes that the result in `folder` takes, or 0 if it holds none."""
-    total = 0
-    for name in files_of(read_report(folder, finished=False)):
-        with suppress(OSError, ValueError):
-            total += (folder / name).stat().st_size
-    return total
-
-
-def check_replaceable(
-    folder: Path,
-    names: list[str],
-    source: Mapping[str, Any],
-    original: Path | None,
-    force: bool,
-    command: str = "compress",
-) -> None:
-    """Raise an error if writing these files would destroy the original, or another's result.
-
-    The same command may replace a result that came from the same content, or the same path.
-    """
-    earlier = read_report(folder, finished=False)
-    owned = files_of(earlier)
-    if original and any(same_file(folder / name, original) for name in {*names, *owned}):
-        raise InputError(f"its results in {folder} would overwrite it: choose another folder")
-    if force:
-        return
-    if earlier and (other := earlier.get("command", "compress")) != command:
-        raise InputError(
-            f"{folder} holds a result of `{other}`: choose another folder, or pass --force"
-        )
-    if earlier and not any(
-        source.get(key) and source[key] == earlier["source"].get(key)
-        for key in ("sha256", "path_sha256")
-    ):
-        raise InputError(
-            f"{folder} holds the result of a different picture ({earlier['source'].get('name')}): "
-            "choose another folder, or pass --force"
-        )
-    for name in names:
-        if name not in owned and os.path.lexists(folder / name):
-            raise InputError(
-                f"{folder / name} is in the way: choose another folder, or pass --force"
-            )
-
-
-def write_result(
-    folder: Path, files: Mapping[str, bytes], dated_like: Mapping[str, Path | None] | None = None
-) -> None:
-    """Write a folder of results in place of an earlier one. Other files in it are kept.
-
-    A file named in `dated_like` takes the modification time of the path given there.
-    """
-    with prefix_errors(folder, "cannot write there: "):
-        folder = folder.resolve()
-        make_folder(folder.parent)
-        owned = files_of(read_report(folder, finished=False))
-        present = {
-            path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()
-        }
-        whole = not folder.exists() or (
-            bool(present) and present <= owned and not Path.cwd().is_relative_to(folder)
-        )
-        staging = temporary_path(folder.parent if whole else folder)
-        old = temporary_path(folder.parent)
-        try:
-            for name, data in files.items():
-                (staging / name).parent.mkdir(parents=True, exist_ok=True)
-                write_through(staging / name, data, (dated_like or {}).get(name))
-            if whole:
-                _sync_parents(staging, files)
-                with suppress(FileNotFoundError):
-                    folder.rename(old)
-                staging.rename(folder)
-                sync_folder(folder.parent)
-            else:
-                _move_in(staging, folder, list(files), owned)
-        finally:
-            if old.exists() and not folder.exists():
-                old.rename(folder)
-            shutil.rmtree(staging, ignore_errors=True)
-            shutil.rmtree(old, ignore_errors=True)
-
-
-def with_report(files: Mapping[str, bytes], report: Mapping[str, Any]) -> dict[str, bytes]:
-    """Return the files and their `report.json`, which lists them with their sizes."""
-    sizes = {name: len(data) for name, data in sorted(files.items())}
-    text = json.dumps({**report, "files": sizes}, indent=2, allow_nan=False)
-    return {**files, REPORT: (text + "\n").encode()}
-
-
-def _move_in(staging: Path, folder: Path, names: list[str], owned: set[str]) -> None:
-    """Replace a result file by file. It has no report, so counts as unfinished, until the end."""
-    with suppress(FileNotFoundError):
-        (folder / REPORT).replace(folder / _RETIRED_REPORT)
-        sync_folder(folder)
-    for name in owned - {_RETIRED_REPORT}:
-        (folder / name).unlink(missing_ok=True)
-    (staging / REPORT).replace(folder / _RETIRED_REPORT)
-    for name in set(names) - {REPORT}:
-        (folder / name).parent.mkdir(exist_ok=True)
-        (staging / name).replace(folder / name)
-    _sync_parents(folder, names)
-    (folder / _RETIRED_REPORT).replace(folder / REPORT)
-    sync_folder(folder)
-
-
-def _sync_parents(folder: Path, names: Iterable[str]) -> None:
-    for parent in {parent for name in names for parent in Path(name).parents}:
-        sync_folder(folder / parent)
-
-
-def files_of(report: dict[str, Any] | None) -> set[str]:
-    """Return the files of a result, leaving out any name that points outside its folder."""
-    if report is None:
-        return set()
-    names = [Path(str(name)) for name in report["files"]]
-    inside = {name.as_posix() for name in names if not name.anchor and ".." not in name.parts}
-    return inside | {REPORT, _RETIRED_REPORT}
