@@ -10,7 +10,7 @@ from PIL import Image, IptcImagePlugin
 import patchsample as ps
 from patchsample.archive import container
 from patchsample.archive.describe import describe
-from tests.helpers import encoded, snapshot
+from tests.helpers import encoded
 from tests.image.files import (
     PIXELS,
     with_segment,
@@ -70,9 +70,11 @@ def test_xmp_and_iptc_come_back_but_reach_no_report(cli):
     resources = b"Photoshop 3.0\x008BIM\4\4\0\0" + struct.pack(">I", len(IPTC)) + IPTC
     Path("a.jpg").write_bytes(with_segment(encoded(PIXELS, "JPEG", xmp=XMP), 0xED, resources))
     cli("compress", "a.jpg")
-    for name, content in snapshot("outputs").items():
-        assert name.endswith(".json") or b"SECRETPLACE" not in content
-        assert not name.endswith(".png") or not Image.open(io.BytesIO(content)).text
+    files = [path for path in Path("outputs").rglob("*") if path.is_file()]
+    assert Path("outputs/a/report.json") in files
+    for path in files:
+        assert b"SECRETPLACE" not in path.read_bytes()
+        assert path.suffix != ".png" or not Image.open(io.BytesIO(path.read_bytes())).text
     for name in ("b.jpg", "b.tif"):
         assert "warning" not in cli("decompress", "outputs/a/a.psz", "-o", name).err.lower()
         with Image.open(name) as image:
