@@ -1,0 +1,1 @@
+"""Choose which pixels to measure next, from the measured ones alone. Start with `choosing.py`."""
