@@ -81,8 +81,9 @@ _DEFAULTS = Settings()
     metavar="NAME",
     help=with_default(
         "How the samples are drawn: mixed (mostly by importance, partly uniformly), estimated (by "
-        "importance alone), uniform, optimal (by exact importance, for small pictures), or refined "
-        "(mixed, then more where the error is, which rebuilds best).",
+        "importance alone), uniform, optimal (by exact importance, for small pictures), refined "
+        "(more where the error is, which rebuilds best), or adaptive (for pixels: as a scan would, "
+        "which sees only what it has kept).",
         f"{_DEFAULTS.sampling} for patches, {PIXEL_DEFAULTS['sampling']} for pixels",
     ),
 )

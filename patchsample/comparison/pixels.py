@@ -20,6 +20,7 @@ from patchsample.runtime.stages import Stages
 # Our methods, by their names in the results, each with the strategy that chooses its pixels.
 STRATEGY_OF_METHOD = {
     "refined pixels": "refined",
+    "adaptive pixels": "adaptive",
     "mixed pixels": "mixed",
     "uniform pixels": "uniform",
 }

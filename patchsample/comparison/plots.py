@@ -16,7 +16,9 @@ from patchsample.report.plotting import figure_png, new_figure
 
 _CROP_SIDE = 96
 # A strategy has one colour, for patches and for pixels. "C0" is the first of Matplotlib's cycle.
-_STRATEGY_COLOURS = {name: f"C{number}" for number, name in enumerate(strategies.STRATEGIES)}
+_STRATEGY_COLOURS = {
+    name: f"C{number}" for number, name in enumerate([*strategies.STRATEGIES, "adaptive"])
+}
 _STRATEGY_REMARKS = {"mixed": "default", "paper": "draws repeat"}
 _PEER_COLOURS = {pixels.SHRUNK: "black", pixels.BIHARMONIC: "grey"}
 _PEER_MARKERS = {pixels.SHRUNK: "x", pixels.BIHARMONIC: "+"}

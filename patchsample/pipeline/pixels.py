@@ -17,6 +17,7 @@ from patchsample.pixels.drawing import draw_evenly, draw_uniformly
 from patchsample.pixels.filling import fill_values
 from patchsample.pixels.importance import estimate_importance
 from patchsample.pixels.refinement import refine_pixels
+from patchsample.pixels.scanning.choosing import simulate_scan
 from patchsample.runtime.stages import Stages
 
 _OPAQUE = 255
@@ -59,6 +60,9 @@ class PixelExperiment(Experiment):
         elif settings.sampling == "refined":
             with self.stages("sample") as progress:
                 kept = refine_pixels(pixels, m, rng, progress)
+        elif settings.sampling == "adaptive":
+            with self.stages("sample") as progress:
+                kept = simulate_scan(pixels, m, progress)
         else:
             bandlimit = k
             with self.stages("estimate") as progress:

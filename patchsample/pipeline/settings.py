@@ -19,7 +19,7 @@ from patchsample.options import (
     as_positive,
 )
 
-SAMPLINGS = ("mixed", "estimated", "uniform", "optimal", "refined")
+SAMPLINGS = ("mixed", "estimated", "uniform", "optimal", "refined", "adaptive")
 KEEPS = ("patches", "pixels")
 SEARCHES = ("auto", "pynndescent")
 DEFAULT_RATE = 0.15
@@ -166,6 +166,8 @@ def _check_conflicts(given: dict[str, Any]) -> None:
     for first, second in conflicts:
         if first in present and second in present:
             raise InputError(f"give `{first}` or `{second}`, not both")
+    if given.get("sampling") == "adaptive" and given.get("keep") != "pixels":
+        raise InputError('`sampling="adaptive"` scans pixels, so it needs `keep="pixels"`')
     if given.get("sampling") == "refined" and given.get("replacement"):
         raise InputError("refined sampling never draws a patch twice: leave out `replacement`")
 

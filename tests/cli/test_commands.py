@@ -169,7 +169,7 @@ def test_compare_agrees_with_compress_and_matches_sizes(cli):
     (row,) = (r for r in rows if (r["sampling"], r["rate"], r["seed"]) == ("paper", "0.2", "1"))
     assert float(row["snr_db"]) == ps.compress(source, 0.2, paper=True, seed=1).snr_db
     rows = {(r["region"], r["method"], r["rate"]): r for r in read_csv("out/pixels.csv")}
-    assert len(rows) == 5 * 2
+    assert len(rows) == 6 * 2
     filled = ps.compress(source, 0.2, keep="pixels").snr_db
     assert float(rows["whole picture", "refined pixels", "0.2"]["snr_db"]) == filled
     sizes = {row["codec"]: int(row["bytes"]) for row in read_csv("out/crops.csv")}

@@ -15,7 +15,7 @@ def keep_pixels(pixels, **options):
 
 
 @pytest.mark.parametrize("mode", ["RGB", "L", "RGBA"])
-@pytest.mark.parametrize("sampling", ["refined", "mixed", "estimated", "uniform"])
+@pytest.mark.parametrize("sampling", ["refined", "mixed", "estimated", "uniform", "adaptive"])
 def test_the_reconstruction_is_what_fill_makes_of_the_sampled_picture(mode, sampling, cli):
     image = Image.fromarray(np.dstack([photo(50, 70), photo(50, 70, 1)[..., 0] // 128 * 255]))
     image.convert(mode).save("a.png")
@@ -47,7 +47,7 @@ def test_strategies_rank_as_documented_and_beat_shrinking():
     assert refined > snr(REAL, small.resize((200, 160), Image.Resampling.LANCZOS)) + 3
 
 
-@pytest.mark.parametrize("sampling", ["refined", "mixed", "uniform"])
+@pytest.mark.parametrize("sampling", ["refined", "mixed", "uniform", "adaptive"])
 @pytest.mark.parametrize(
     ("pixels", "rate"),
     [
@@ -115,3 +115,15 @@ def test_a_folder_resumes_and_is_redone_for_the_other_experiment(cli):
 def test_a_flag_for_patches_is_a_usage_error(flags, cli):
     error = cli("compress", save_photo("a.png"), "--keep", "pixels", *flags.split(), status=2).err
     assert flags.split()[0] in error and error.count("\n") == 1
+
+
+def test_an_adaptive_scan_never_looks_at_a_pixel_that_it_does_not_keep():
+    first = keep_pixels(REAL, sampling="adaptive")
+    changed = np.where(first.mask[..., None], REAL, 255 - REAL)
+    np.testing.assert_array_equal(keep_pixels(changed, sampling="adaptive").mask, first.mask)
+    assert first.snr_db > keep_pixels(REAL, sampling="uniform").snr_db + 1
+
+
+def test_an_adaptive_scan_of_patches_is_a_usage_error(cli):
+    error = cli("compress", save_photo("a.png"), "--sampling", "adaptive", status=2).err
+    assert "--keep pixels" in error
