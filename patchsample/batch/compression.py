@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from patchsample import __version__
 from patchsample.batch import summary
 from patchsample.batch.discovery import find_pictures
 from patchsample.batch.naming import result_folders
@@ -106,7 +105,10 @@ class Compression(Batch[Compressed]):
         return CompressTask(data, without_path, self.settings, self.options.max_megapixels)
 
     def _current_report(self, folder: Path, source: Source) -> dict[str, Any] | None:
-        """Return the report in `folder`, if its result is whole and is what we would make."""
+        """Return the report in `folder`, if its result is whole and from this content and settings.
+
+        The version that made it does not count, so an upgrade does not redo an album.
+        """
         report = results.read_report(folder)
         if report is None or not isinstance(report.get("settings"), dict):
             return None
@@ -115,7 +117,6 @@ class Compression(Batch[Compressed]):
         is_current = (
             report["source"]["sha256"] == source.sha256
             and report["settings"] == self.settings.as_dict()
-            and report.get("version") == __version__
             and results.is_whole(folder, report)
         )
         return report if is_current else None

@@ -101,6 +101,15 @@ def test_a_result_from_before_a_setting_existed_had_its_default(cli):
     assert "already done" not in cli("compress", "a.png", "--archive-only", "--seed", "1").err
 
 
+def test_an_upgrade_does_not_redo_what_is_finished(cli):
+    save_photo("in/a.png")
+    cli("compress", "in/a.png", *QUICK)
+    report = report_in("outputs/a") | {"version": "0.0.1"}
+    Path("outputs/a/report.json").write_text(json.dumps(report))
+    assert "(1 already)" in cli("compress", "in", *QUICK).out
+    assert report_in("outputs/a") == report
+
+
 @pytest.mark.parametrize("given", ["in", "in/a.png"])
 def test_the_archive_alone_takes_its_sources_time(cli, given):
     os.utime(save_photo("in/a.png"), (0, 10**9))
