@@ -6,11 +6,13 @@ import shutil
 import site
 import subprocess
 import sys
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 ROOT = Path(__file__).parent.parent
 
@@ -78,3 +80,20 @@ def test_after_an_upgrade_a_kernel_runs_the_new_code_of_what_it_calls(source, tm
         python("-m", "pip", "install", "--upgrade", "--no-deps", "--no-compile", wheel)
         assert [python("-c", ASK) for _ in range(2)] == [f"{release} 0", f"{release} 1"]
     assert len(list(packages.rglob("caller.ask*"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "has_wheel"),
+    [
+        ("linux", "x86_64", True),
+        ("darwin", "arm64", True),
+        ("darwin", "x86_64", True),
+        ("linux", "aarch64", False),
+        ("win32", "AMD64", False),
+    ],
+)
+def test_pymetis_is_required_only_where_it_has_a_wheel(system, machine, has_wheel):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    [pymetis] = [Requirement(line) for line in project["dependencies"] if "pymetis" in line]
+    platform = {"sys_platform": system, "platform_machine": machine}
+    assert pymetis.marker.evaluate(platform) == has_wheel

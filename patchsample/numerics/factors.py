@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
+from patchsample.numerics.laplacian import with_small_indices
 from patchsample.runtime.compiling import kernel
 
 Solver = Callable[[np.ndarray], np.ndarray]
@@ -28,6 +29,9 @@ _QUICK_TO_ORDER = 2_000_000
 # A matrix is wide if its mean row reaches back over n/20 columns, and over 3000.
 _WIDE_DIVISOR = 20
 _WIDE_COLUMNS = 3000
+
+# A node is a hub if it has more than this many times √n neighbours.
+_HUB_FACTOR = 10
 
 _NONE = -1
 
@@ -81,14 +85,50 @@ def is_wide(matrix: sparse.csr_array) -> bool:
 
 def _elimination_order(edges: sparse.csr_array) -> np.ndarray:
     """Return an order of elimination that keeps the fill low."""
-    import pymetis
-
     if edges.nnz == 0:
         return np.arange(edges.shape[0])
+    try:
+        import pymetis
+    except ImportError:
+        # It is only installed on the platforms for which it has a wheel.
+        return _order_without_metis(edges)
     index_type = pymetis.zero_copy_dtype()
     graph = pymetis.CSRAdjacency(edges.indptr.astype(index_type), edges.indices.astype(index_type))
     order, _ = pymetis.nested_dissection(graph)
     return np.asarray(order)
+
+
+def _order_without_metis(edges: sparse.csr_array) -> np.ndarray:
+    """Return an order by minimum degree, which on a mesh is about as good as METIS's.
+
+    Its time is quadratic around a hub and on a wide graph. So hubs simply go last, and a wide
+    graph keeps its order.
+    """
+    is_hub = np.diff(edges.indptr) > _HUB_FACTOR * np.sqrt(edges.shape[0])
+    others = np.flatnonzero(~is_hub)
+    edges = edges[others][:, others]
+    if edges.nnz > 0 and not is_wide(edges):
+        others = others[_minimum_degree_order(edges)]
+    return np.concatenate([others, np.flatnonzero(is_hub)])
+
+
+def _minimum_degree_order(edges: sparse.csr_array) -> np.ndarray:
+    """Return SuperLU's order by minimum degree.
+
+    SciPy only gives it out with a factorisation. An incomplete one that drops every entry is
+    cheap, and cannot fail on a matrix of the same pattern whose diagonal dominates.
+    """
+    pattern = sparse.csc_array((np.ones(edges.nnz), edges.indices, edges.indptr), edges.shape)
+    dominant = sparse.diags_array(np.diff(edges.indptr) + 1.0) - pattern
+    factors = spilu(
+        with_small_indices(sparse.csr_array(dominant)).T,
+        drop_tol=1,
+        fill_factor=1,
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+    return np.argsort(factors.perm_c)
 
 
 def cholesky_cost(edges: sparse.csr_array, max_fill: float) -> tuple[float, float]:

@@ -1,3 +1,5 @@
+import sys
+
 import networkx
 import numpy as np
 import pytest
@@ -21,7 +23,10 @@ def distance(a, b):
     return np.sqrt(np.mean((a - b) ** 2))
 
 
-def test_the_fourth_power_on_a_grid_matches_a_sparse_lu():
+@pytest.mark.parametrize("hide_pymetis", [False, True])
+def test_the_fourth_power_on_a_grid_matches_a_sparse_lu(hide_pymetis, monkeypatch):
+    if hide_pymetis:
+        monkeypatch.setitem(sys.modules, "pymetis", None)
     arguments = problem(ps.Graph(networkx.grid_2d_graph(95, 95)), 200)
     solution = ps.solve(*arguments, power=4)
     assert solution.converged and solution.iterations < 10
