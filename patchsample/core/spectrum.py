@@ -12,7 +12,7 @@ from scipy.sparse.linalg import eigsh
 from patchsample.core.graph import Graph, as_graph, laplacian_of
 from patchsample.errors import InputError, SpectralGapWarning
 from patchsample.options import as_count
-from patchsample.runtime.parallel import serial_blas
+from patchsample.runtime.blas import serial_blas
 
 # Up to this many nodes, the Laplacian is treated as a dense matrix.
 DENSE_NODES = 8192

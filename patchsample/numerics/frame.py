@@ -7,7 +7,8 @@ import numpy as np
 
 from patchsample.numerics.kernels import WIDTH
 from patchsample.numerics.ordering import ROWS_IN_CACHE, principal_axes
-from patchsample.runtime.parallel import over_rows, serial_blas
+from patchsample.runtime.blas import serial_blas
+from patchsample.runtime.parallel import over_rows
 
 # With more channels than this, a rotation costs more than the iterations that it saves.
 _MAX_ROTATED_CHANNELS = 1024

@@ -18,8 +18,9 @@ from scipy.sparse import csgraph
 
 from patchsample.numerics import kernels
 from patchsample.numerics.operator import Operator, new_block
+from patchsample.runtime.blas import serial_blas
 from patchsample.runtime.compiling import kernel
-from patchsample.runtime.parallel import over_rows, serial_blas
+from patchsample.runtime.parallel import over_rows
 
 # A level of up to this many nodes is the top one, and is inverted as a dense matrix.
 _TOP_NODES = 1200

@@ -7,8 +7,9 @@ import numpy as np
 
 from patchsample.numerics.kernels import WIDTH
 from patchsample.numerics.operator import new_block
+from patchsample.runtime.blas import serial_blas
 from patchsample.runtime.compiling import kernel
-from patchsample.runtime.parallel import over_rows, serial_blas
+from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.simd import load, splat, total
 
 # This many points, of a few hundred dimensions each, fit in a core's cache.

@@ -6,16 +6,14 @@ times longer to compile and is not safe to call from two threads.
 """
 
 import os
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
-from threading import Lock, Semaphore
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future
+from functools import cache, partial
+from threading import Semaphore
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
+from patchsample.runtime.blas import is_serial, serial_blas
+from patchsample.runtime.forking import after_fork
 from patchsample.runtime.machine import available_cores
 
 Item = TypeVar("Item")
@@ -34,12 +32,16 @@ def thread_count() -> int:
 
 
 @cache
-def _pool(process: int, size: int) -> tuple[ThreadPoolExecutor, Semaphore]:
-    """Return helper threads, and a count of the idle ones.
+def _pool(size: int) -> tuple[Executor, Semaphore]:
+    """Return helper threads, and a count of the idle ones."""
+    # This import fails once the main thread has ended, and the caller must be able to catch that.
+    from concurrent.futures import ThreadPoolExecutor
 
-    Each process has its own, as a forked child inherits the pool but not its threads.
-    """
     return ThreadPoolExecutor(size, thread_name_prefix="patchsample"), Semaphore(size)
+
+
+# A forked child inherits the pool but not its threads, so it makes a new one.
+after_fork(_pool.cache_clear)
 
 
 def thread_map(
@@ -77,18 +79,30 @@ def thread_map(
 
 def _start_helpers(work: Callable[[], None], wanted: int, pool_size: int) -> list[Future[None]]:
     """Start `work` on up to `wanted` threads that are idle."""
-    if wanted <= 0:
-        return []
-    pool, idle = _pool(os.getpid(), pool_size)
+    # The caller's limit on BLAS may hold for its own thread only.
+    if is_serial():
+        work = serial_blas()(work)
+
     helpers = []
-    for _ in range(wanted):
-        # Work that waited in the pool's queue for a busy thread would hold on to its data.
-        if not idle.acquire(blocking=False):
-            break
-        helper = pool.submit(work)
-        helper.add_done_callback(lambda _: idle.release())
-        helpers.append(helper)
+    try:
+        for _ in range(wanted):
+            pool, idle = _pool(pool_size)
+            # Work that waited in the pool's queue for a busy thread would hold on to its data.
+            if not idle.acquire(blocking=False):
+                break
+            helper = pool.submit(work)
+            helper.add_done_callback(partial(_release, idle))
+            helpers.append(helper)
+    except RuntimeError as error:
+        # Python shuts its pools down when the main thread ends. A thread that outlives the main
+        # one then does all the work itself.
+        if "shutdown" not in str(error):
+            raise
     return helpers
+
+
+def _release(idle: Semaphore, helper: Future[None]) -> None:
+    idle.release()
 
 
 def over_rows(
@@ -107,34 +121,3 @@ def over_rows(
     if n_rows <= rows:
         return [run(0)]
     return thread_map(run, range(0, n_rows, rows))
-
-
-class _BlasHold:
-    """The limit on BLAS is global, so the first thread in sets it and the last one out lifts it."""
-
-    lock = Lock()
-    holders = 0
-    limit: Any = None
-
-
-@cache
-def _blas_libraries(with_scipy: bool) -> ThreadpoolController:
-    """Find the libraries that are loaded. SciPy brings a BLAS of its own, and may come later."""
-    return ThreadpoolController()
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread, since its rounding depends on how many it has."""
-    with _BlasHold.lock:
-        if _BlasHold.holders == 0:
-            libraries = _blas_libraries("scipy.linalg" in sys.modules)
-            _BlasHold.limit = libraries.limit(limits=1, user_api="blas")
-        _BlasHold.holders += 1
-    try:
-        yield
-    finally:
-        with _BlasHold.lock:
-            _BlasHold.holders -= 1
-            if _BlasHold.holders == 0:
-                _BlasHold.limit.restore_original_limits()

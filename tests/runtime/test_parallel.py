@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import threading
 import weakref
 
@@ -38,20 +36,3 @@ def test_a_nested_map_holds_on_to_nothing_once_it_returns(monkeypatch):
         return freed
 
     assert thread_map(outer, range(2)) == [True, True]
-
-
-SERIAL_BLAS = """
-import numpy, threadpoolctl
-from patchsample.runtime.parallel import serial_blas
-with serial_blas():
-    pass
-import scipy.linalg
-threadpoolctl.threadpool_limits(2, "blas")
-with serial_blas():
-    print(*(library["num_threads"] for library in threadpoolctl.threadpool_info()))
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="the wheels may use the system's BLAS")
-def test_the_blas_of_numpy_and_of_scipy_are_both_seen_and_held():
-    assert subprocess.check_output([sys.executable, "-c", SERIAL_BLAS]).split() == [b"1", b"1"]
