@@ -1,7 +1,6 @@
 """A weighted, undirected graph and its Laplacian."""
 
 import sys
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from patchsample.core.checks import as_real
 from patchsample.errors import InputError
 from patchsample.numerics.laplacian import Laplacian, with_small_indices
 from patchsample.options import DEFAULT_LAPLACIAN, LAPLACIANS, as_choice
+from patchsample.runtime.forking import cached_property
 
 # Wᵢⱼ and Wⱼᵢ may differ by this share, which is put down to rounding.
 _SYMMETRY_TOLERANCE = 1e-6

@@ -1,13 +1,12 @@
 """A Laplacian, with all that filters and solvers need to know of it."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from patchsample.numerics.operator import Operator
+from patchsample.runtime.forking import cached_property
 
 # The bound on λₙ tightens with each step of power iteration.
 _POWER_STEPS = 8

@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -12,7 +13,9 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.numerics import descent
-from patchsample.runtime.parallel import over_rows, serial_blas, thread_count
+from patchsample.runtime.blas import serial_blas
+from patchsample.runtime.forking import hold_during_fork
+from patchsample.runtime.parallel import over_rows, thread_count
 from patchsample.runtime.progress import Progress, silent
 
 # Up to this many points, every pair is compared. The limit is higher for floats, since their
@@ -27,6 +30,10 @@ _QUERIES_PER_TASK = 128
 
 Neighbors = tuple[np.ndarray, np.ndarray]
 """For each point, a row of other points and a row of its squared distances to them."""
+
+# pynndescent runs on numba's own threads, which may abort the process if two callers overlap.
+_pynndescent_lock = threading.RLock()
+hold_during_fork(_pynndescent_lock)
 
 
 def nearest_neighbors(
@@ -171,14 +178,15 @@ def _tree_search(points: np.ndarray, k: int) -> Neighbors:
 
 def _pynndescent_search(points: np.ndarray, k: int, rng: np.random.Generator) -> Neighbors:
     seed = int(rng.integers(2**31))
-    try:
-        index = _index(points, k + 1, seed)
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-        with _scratch_cache():
+    with _pynndescent_lock:
+        try:
             index = _index(points, k + 1, seed)
-    nearest, squared = _without_self(*index.neighbor_graph)
+        except RuntimeError as error:
+            if "cannot cache" not in str(error):
+                raise
+            with _scratch_cache():
+                index = _index(points, k + 1, seed)
+        nearest, squared = _without_self(*index.neighbor_graph)
 
     # pynndescent writes −1 where it found no neighbour.
     unfinished = np.flatnonzero((nearest < 0).any(axis=1))

@@ -4,7 +4,6 @@ These are the normal equations of the efficient decoder: S holds the weight of t
 node, t their values, and g includes γ.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -22,7 +21,8 @@ from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.numerics.polynomials import polynomial_matrix, system_product
 from patchsample.numerics.powers import polynomial_preconditioner
 from patchsample.numerics.solver import Outcome, conjugate_gradients, flexible_gradients
-from patchsample.runtime.parallel import serial_blas, thread_map
+from patchsample.runtime.blas import serial_blas
+from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress, parts
 
 # A matrix with more than this share of its entries set is factorised as a dense one.
@@ -120,9 +120,10 @@ def _factorise_small(matrix: sparse.csc_array) -> Solver:
     try:
         return partial(linalg.cho_solve, linalg.cho_factor(matrix.toarray(), overwrite_a=True))
     except linalg.LinAlgError:
-        # Rounding has made the matrix indefinite.
-        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
-            return partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray(), overwrite_a=True))
+        # Rounding has made the matrix indefinite. `lu_factor` would warn if it is singular too,
+        # and a warning cannot be silenced for one thread alone.
+        factors, pivots, _ = linalg.lapack.dgetrf(matrix.toarray(), overwrite_a=True)
+        return partial(linalg.lu_solve, (factors, pivots))
 
 
 def solve_iteratively(

@@ -7,10 +7,15 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import DTypeLike
 
 from patchsample.runtime.cache import attach_cache
+from patchsample.runtime.forking import hold_during_fork
 from patchsample.runtime.sources import source_digest
+
+# numba holds this lock while it compiles a kernel, and while it loads one from the cache.
+hold_during_fork(global_compiler_lock)
 
 _OPTIONS = {
     # A division by zero gives infinity or NaN, which spares a test before each division.
