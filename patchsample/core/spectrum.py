@@ -41,6 +41,14 @@ class Band:
 
 def band(graph: Graph, k: int) -> Band:
     """Return the space of k-bandlimited signals, with a warning if it is not unique."""
+    space, messages = band_and_warnings(graph, k)
+    for message in messages:
+        warnings.warn(message, SpectralGapWarning, stacklevel=3)
+    return space
+
+
+def band_and_warnings(graph: Graph, k: int) -> tuple[Band, list[str]]:
+    """Return what `band` does, and the text of its warning instead of giving it."""
     k = as_count(k, "the bandlimit k", as_graph(graph).n_nodes)
     needed = min(k + 1, graph.n_nodes)
 
@@ -52,14 +60,13 @@ def band(graph: Graph, k: int) -> Band:
         _known[graph] = (values, vectors)
 
     lambda_next = float(values[k]) if k < graph.n_nodes else np.inf
+    messages = []
     if lambda_next - values[k - 1] <= _LEAST_GAP * laplacian_of(graph).lambda_max:
-        warnings.warn(
+        messages.append(
             f"eigenvalues {k} and {k + 1} are both {lambda_next:.6g}, so the {k}-bandlimited "
-            "signals depend on an arbitrary choice of eigenvectors: choose k at a gap",
-            SpectralGapWarning,
-            stacklevel=3,
+            "signals depend on an arbitrary choice of eigenvectors: choose k at a gap"
         )
-    return Band(vectors[:, :k], float(values[k - 1]), lambda_next)
+    return Band(vectors[:, :k], float(values[k - 1]), lambda_next), messages
 
 
 def _lowest_eigenpairs(graph: Graph, count: int) -> tuple[np.ndarray, np.ndarray]:
