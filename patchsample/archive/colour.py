@@ -38,9 +38,13 @@ def to_planes(pixels: np.ndarray, colours: np.ndarray) -> np.ndarray:
     planes = np.empty((channels, round_up(height, PATCH), round_up(width, PATCH)), np.float32)
     # The rounded colours are not quite orthonormal, so their transpose is not their inverse.
     matrix = np.ascontiguousarray(np.linalg.inv(colours.T / UNIT), np.float32)
-    over_rows(
-        _split, height, rows=_ROWS_PER_TASK, pixels=read_only(pixels), matrix=matrix, planes=planes
-    )
+    pixels = read_only(pixels)
+
+    def split(start: int, stop: int) -> None:
+        line = np.empty(width, np.float32)
+        _split(start, stop, pixels=pixels, matrix=matrix, line=line, planes=planes)
+
+    over_rows(split, height, rows=_ROWS_PER_TASK)
 
     # The padding repeats the last column and the last row.
     planes[:, :, width:] = planes[:, :, width - 1 : width]
@@ -63,19 +67,26 @@ def to_pixels(planes: np.ndarray, colours: np.ndarray, height: int, width: int) 
 
 @kernel
 def _split(
-    start: int, stop: int, pixels: np.ndarray, matrix: np.ndarray, planes: np.ndarray
+    start: int,
+    stop: int,
+    pixels: np.ndarray,
+    matrix: np.ndarray,
+    line: np.ndarray,
+    planes: np.ndarray,
 ) -> None:
-    """Set some rows of `planes` to matrix·(pixel − mid-grey)."""
+    """Set some rows of `planes` to matrix·(pixel − mid-grey). `line` is scratch for one row."""
     _, width, channels = pixels.shape
     for y in range(start, stop):
         for plane in range(channels):
             for x in range(width):
                 planes[plane, y, x] = 0
-            for channel in range(channels):
+        for channel in range(channels):
+            for x in range(width):
+                line[x] = np.float32(pixels[y, x, channel]) - np.float32(_MID_GREY)
+            for plane in range(channels):
                 factor = matrix[plane, channel]
                 for x in range(width):
-                    centred = np.float32(pixels[y, x, channel]) - np.float32(_MID_GREY)
-                    planes[plane, y, x] += factor * centred
+                    planes[plane, y, x] += factor * line[x]
 
 
 @kernel

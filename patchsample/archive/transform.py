@@ -9,7 +9,6 @@ Planes are float32 arrays of shape (channels, height, width), and coefficients h
 """
 
 import numpy as np
-from scipy import fft
 
 from patchsample.archive.grid import COEFFICIENTS, PATCH
 from patchsample.runtime.compiling import helper, kernel
@@ -32,7 +31,12 @@ PLAIN = shape_code(PATCH, PATCH)
 
 def dct_matrix(size: int) -> np.ndarray:
     """Return the orthonormal DCT-II, with a row for each frequency."""
-    return fft.dct(np.eye(size), norm="ortho", axis=0)
+    # scipy.fft has it too, but takes longer to import than a small picture takes to encode.
+    frequency = np.arange(size)[:, None]
+    position = np.arange(size) + 0.5
+    matrix = np.sqrt(2 / size) * np.cos(np.pi * frequency * position / size)
+    matrix[0] = np.sqrt(1 / size)
+    return matrix
 
 
 def basis(side: int) -> np.ndarray:
@@ -61,6 +65,7 @@ def _table_of_bases() -> np.ndarray:
 
 
 _BASES = _table_of_bases()
+_DCT_OF_SPAN = {span: dct_matrix(span) for span in (2, 4)}
 
 
 def forward(planes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -116,11 +121,11 @@ def _mix_means(first: np.ndarray, shapes: np.ndarray, inverse: bool) -> np.ndarr
     down_the_columns = (first, shapes // 4)
     along_the_rows = (first.swapaxes(0, 1), shapes.T % 4)
     for values, sides in (down_the_columns, along_the_rows):
-        for span in (2, 4):
+        for span, dct in _DCT_OF_SPAN.items():
             # Gather the lines of patches whose block spans this many along the first axis.
             row, column = np.nonzero(sides[::span] == SIDES.index(PATCH * span))
             lines = (span * row + np.arange(span)[:, None], column)
-            matrix = dct_matrix(span).T if inverse else dct_matrix(span)
+            matrix = dct.T if inverse else dct
             values[lines] = np.einsum("ij,jkc->ikc", matrix, values[lines])
     return first
 
@@ -159,29 +164,43 @@ def multiply(
 ) -> None:
     """Set out = left·right. Each `at` is the offset and the row stride of a matrix in a flat array.
 
-    `size` is (rows, inner, columns). The rows are a multiple of 4, and the columns of 8.
+    `size` is (rows, inner, columns). The rows and the columns are multiples of 8.
     """
     rows, inner, columns = size
     left_offset, left_stride = at_left
     right_offset, right_stride = at_right
     out_offset, out_stride = at_out
-    for i in range(0, rows, 4):
+    for i in range(0, rows, 8):
         for j in range(0, columns, 8):
-            # Four rows of eight sums stay in registers.
-            sum0 = sum1 = sum2 = sum3 = splat(0, load(right, right_offset, 8))
+            # A tile of 8×8 sums stays in registers. With fewer, each would wait for its last step.
+            zero = splat(0, load(right, right_offset, 8))
+            sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = sum6 = sum7 = zero
             for k in range(inner):
                 row = load(right, right_offset + k * right_stride + j, 8)
                 at = left_offset + i * left_stride + k
-                # A vector of one lane reads a number with no test for a negative index.
-                sum0 += total(load(left, at, 1)) * row
-                sum1 += total(load(left, at + left_stride, 1)) * row
-                sum2 += total(load(left, at + 2 * left_stride, 1)) * row
-                sum3 += total(load(left, at + 3 * left_stride, 1)) * row
+                sum0 += _entry(left, at) * row
+                sum1 += _entry(left, at + left_stride) * row
+                sum2 += _entry(left, at + 2 * left_stride) * row
+                sum3 += _entry(left, at + 3 * left_stride) * row
+                sum4 += _entry(left, at + 4 * left_stride) * row
+                sum5 += _entry(left, at + 5 * left_stride) * row
+                sum6 += _entry(left, at + 6 * left_stride) * row
+                sum7 += _entry(left, at + 7 * left_stride) * row
             at = out_offset + i * out_stride + j
             store(out, at, sum0)
             store(out, at + out_stride, sum1)
             store(out, at + 2 * out_stride, sum2)
             store(out, at + 3 * out_stride, sum3)
+            store(out, at + 4 * out_stride, sum4)
+            store(out, at + 5 * out_stride, sum5)
+            store(out, at + 6 * out_stride, sum6)
+            store(out, at + 7 * out_stride, sum7)
+
+
+@helper
+def _entry(array: np.ndarray, at: int) -> float:
+    """Return `array[at]`, without numba's test for a negative index."""
+    return total(load(array, at, 1))
 
 
 @helper
