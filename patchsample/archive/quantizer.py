@@ -9,7 +9,7 @@ one (Marcellin and Fischer's trellis-coded quantisation).
 import numpy as np
 
 from patchsample.archive.grid import COEFFICIENTS
-from patchsample.runtime.compiling import kernel
+from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.parallel import over_rows
 
 # The frequency (u, v) is stored at 8u + v. The scan goes by diagonal u + v, and then by u.
@@ -17,6 +17,8 @@ SCAN = np.array(sorted(range(COEFFICIENTS), key=lambda at: (at // 8 + at % 8, at
 # The next state, for an even and for an odd level. Odd states use the second quantiser.
 NEXT_STATE = np.array([[0, 2], [7, 5], [1, 3], [6, 4], [2, 0], [5, 7], [3, 1], [4, 6]])
 _STATES = len(NEXT_STATE)
+# The one state from which an even level leads to each state, and the one for an odd level.
+_PREVIOUS_STATE = np.ascontiguousarray(np.argsort(NEXT_STATE, axis=0))
 
 LAMBDA = 0.046  # The worth of one bit, in squared steps.
 _UNREACHABLE = 1e30  # The cost of a state to which no path leads.
@@ -26,6 +28,11 @@ _FLAG_BITS = 1.6  # The bits "any" and "last", in a patch that has a level.
 _SIGN_BITS = 1.08
 _NEGLIGIBLE = 0.5  # In steps. The search ends at the last coefficient of at least this size.
 _DEAD_ZONE = 0.3  # A coefficient is expected to give a level this much below its size in steps.
+
+# At each coefficient, each quantiser offers three branches: its best even level, its best odd
+# level, and its best level other than zero, with which a path may end.
+_BRANCHES = 3
+_EVEN, _ODD, _FINAL = range(_BRANCHES)
 
 _ROWS_PER_TASK = 16
 
@@ -47,9 +54,10 @@ def quantize(coefficients: np.ndarray, step: float, only: np.ndarray | None = No
             scale=1 / step,
             only=only,
             levels=levels,
-            costs=np.empty((2, _STATES)),
-            choices=np.empty((COEFFICIENTS, _STATES, 2), np.int64),
             sizes=np.zeros((10, 10)),
+            path_costs=np.empty((COEFFICIENTS + 1, _STATES)),
+            branch_costs=np.empty((COEFFICIENTS, 2, _BRANCHES)),
+            branch_levels=np.empty((COEFFICIENTS, 2, _BRANCHES), np.int64),
         )
 
     over_rows(run, len(levels), rows=_ROWS_PER_TASK)
@@ -98,15 +106,14 @@ def _quantize(
     scale: float,
     only: np.ndarray,
     levels: np.ndarray,
-    costs: np.ndarray,
-    choices: np.ndarray,
     sizes: np.ndarray,
+    path_costs: np.ndarray,
+    branch_costs: np.ndarray,
+    branch_levels: np.ndarray,
 ) -> None:
-    """Run Viterbi's algorithm along the scan of each patch.
+    """Run Viterbi's algorithm along the scan of each patch. The last four arrays are scratch.
 
-    Costs are in squared steps, relative to dropping everything. The last three arrays are scratch.
-    `costs` holds the cheapest path to each state, before and after a coefficient. `choices` holds
-    the state and the level by which that path arrived. `sizes` has a border of zeros.
+    Costs are in squared steps, relative to dropping everything.
     """
     _, columns, channels, _ = coefficients.shape
     for row in range(start, stop):
@@ -114,74 +121,144 @@ def _quantize(
             if not only[row, column]:
                 continue
             for channel in range(channels):
-                last = 63
-                while last:
-                    if abs(coefficients[row, column, channel, SCAN[last]]) * scale >= _NEGLIGIBLE:
-                        break
-                    last -= 1
+                patch = coefficients[row, column, channel]
+                last = _last_to_try(patch, scale)
                 if last == 0:
                     continue
+                _price_branches(patch, scale, last, sizes, branch_costs, branch_levels)
+                end = _find_paths(last, branch_costs, path_costs)
+                if end > 0:
+                    chosen = levels[row, column, channel]
+                    _walk_back(patch, end, path_costs, branch_costs, branch_levels, chosen)
 
-                # Guess the size of each level. The mean has none, and takes its neighbours'.
-                for at in range(COEFFICIENTS):
-                    size = abs(coefficients[row, column, channel, at]) * scale - _DEAD_ZONE
-                    sizes[1 + at // 8, 1 + at % 8] = size if size > 0 else 0
-                sizes[1, 1] = 0.5 * (sizes[1, 2] + sizes[2, 1])
 
-                # Every path starts in state 0. The path with no level at all costs 0.
-                for state in range(_STATES):
-                    costs[1, state] = _UNREACHABLE if state else _FLAG_BITS * LAMBDA
-                best_cost = 0.0
-                best_end = 0
-                best_state = 0
-                best_level = 0
-                for index in range(1, last + 1):
-                    at = SCAN[index]
-                    x = abs(coefficients[row, column, channel, at]) * scale
+@helper
+def _last_to_try(patch: np.ndarray, scale: float) -> int:
+    """Return the place in the scan of the last coefficient that is not negligible, or 0."""
+    # Most patches have none. Counting tells so sooner than the scan, as it runs on vectors.
+    limit = np.float32(_NEGLIGIBLE / scale)
+    count = 0
+    for at in range(COEFFICIENTS):
+        count += abs(patch[at]) >= limit
+    count -= abs(patch[0]) >= limit
 
-                    # Estimate the bits by a geometric law, whose mean follows the four
-                    # frequencies next to this one.
-                    u = 1 + at // 8
-                    v = 1 + at % 8
-                    near = sizes[u - 1, v] + sizes[u, v - 1] + sizes[u + 1, v] + sizes[u, v + 1]
-                    mean = 0.5 + 1.25 * near
-                    cost_of_zero = LAMBDA * np.log2(np.float32(1 + mean))
-                    cost_per_level = LAMBDA * np.log2(np.float32(1 + 1 / mean))
+    last = 0
+    while count:
+        last += 1
+        count -= abs(patch[SCAN[last]]) >= limit
+    return last
 
-                    before = index & 1
-                    after = 1 - before
-                    for state in range(_STATES):
-                        costs[after, state] = _UNREACHABLE
-                    for state in range(_STATES):
-                        # Try zero, and the two levels of this state's quantiser around x.
-                        so_far = costs[before, state] + cost_of_zero
-                        shift = 0.5 * (state & 1)
-                        lower = int(x + shift) or 1
-                        for option in range(3):
-                            level = lower + option - 1 if option else 0
-                            cost = so_far
-                            if level:
-                                # The squared error changes from x² to (level − shift − x)².
-                                cost += (level - shift) * (level - shift - 2 * x)
-                                cost += _SIGN_BITS * LAMBDA + (0.4 + 0.6 * level) * cost_per_level
-                                # A path may end at any level that is not zero.
-                                if cost < best_cost:
-                                    best_cost = cost
-                                    best_end = index
-                                    best_state = state
-                                    best_level = level
-                            target = NEXT_STATE[state, level & 1]
-                            if cost < costs[after, target]:
-                                costs[after, target] = cost
-                                choices[index, target, 0] = state
-                                choices[index, target, 1] = level
 
-                # Walk back along the best path, and give the levels their signs.
-                state = best_state
-                level = best_level
-                for index in range(best_end, 0, -1):
-                    at = SCAN[index]
-                    is_negative = coefficients[row, column, channel, at] < 0
-                    levels[row, column, channel, at] = -level if is_negative else level
-                    level = choices[index - 1, state, 1]
-                    state = choices[index - 1, state, 0]
+@helper
+def _price_branches(
+    patch: np.ndarray,
+    scale: float,
+    last: int,
+    sizes: np.ndarray,
+    branch_costs: np.ndarray,
+    branch_levels: np.ndarray,
+) -> None:
+    """Find the level and the cost of each branch, for the coefficients up to `last`."""
+    # Guess the size of each level. `sizes` has a border of zeros. The mean has no level, and takes
+    # the size of its neighbours.
+    for u in range(8):
+        for v in range(8):
+            size = abs(patch[8 * u + v]) * scale - _DEAD_ZONE
+            sizes[1 + u, 1 + v] = size if size > 0 else 0
+    sizes[1, 1] = 0.5 * (sizes[1, 2] + sizes[2, 1])
+
+    for index in range(1, last + 1):
+        # Estimate the bits by a geometric law, whose mean follows the four frequencies around.
+        at = SCAN[index]
+        u = 1 + at // 8
+        v = 1 + at % 8
+        mean = 0.5 + 1.25 * (sizes[u - 1, v] + sizes[u, v - 1] + sizes[u + 1, v] + sizes[u, v + 1])
+        cost_of_zero = LAMBDA * np.log2(np.float32(1 + mean))
+        cost_per_level = LAMBDA * np.log2(np.float32(1 + 1 / mean))
+
+        x = abs(patch[at]) * scale
+        for quantizer in range(2):
+            # Of the two levels on either side of x, one is even and one is odd.
+            shift = 0.5 * quantizer
+            lower = int(x + shift) or 1
+            even = lower + (lower & 1)
+            odd = lower | 1
+            even_cost = cost_of_zero + _extra_cost(x, even, shift, cost_per_level)
+            odd_cost = cost_of_zero + _extra_cost(x, odd, shift, cost_per_level)
+
+            prefers_zero = cost_of_zero <= even_cost
+            branch_costs[index, quantizer, _EVEN] = cost_of_zero if prefers_zero else even_cost
+            branch_levels[index, quantizer, _EVEN] = 0 if prefers_zero else even
+            branch_costs[index, quantizer, _ODD] = odd_cost
+            branch_levels[index, quantizer, _ODD] = odd
+            prefers_odd = odd_cost <= even_cost
+            branch_costs[index, quantizer, _FINAL] = odd_cost if prefers_odd else even_cost
+            branch_levels[index, quantizer, _FINAL] = odd if prefers_odd else even
+
+
+@helper
+def _extra_cost(x: float, level: int, shift: float, cost_per_level: float) -> float:
+    """Return how much more it costs to code x as this level than as zero."""
+    # The squared error changes from x² to (value − x)².
+    value = level - shift
+    return value * (value - 2 * x) + _SIGN_BITS * LAMBDA + (0.4 + 0.6 * level) * cost_per_level
+
+
+@helper
+def _find_paths(last: int, branch_costs: np.ndarray, path_costs: np.ndarray) -> int:
+    """Fill in the least cost of being in each state before each coefficient.
+
+    Return the place in the scan at which the cheapest path ends, or 0 if no level pays.
+    """
+    for state in range(_STATES):
+        path_costs[1, state] = _UNREACHABLE if state else _FLAG_BITS * LAMBDA
+    best_cost = 0.0
+    best_end = 0
+    for index in range(1, last + 1):
+        final_cost = _UNREACHABLE
+        for state in range(_STATES):
+            ending = _cost_by(path_costs, branch_costs, index, state, _FINAL)
+            final_cost = ending if ending < final_cost else final_cost
+            by_even = _cost_by(path_costs, branch_costs, index, _PREVIOUS_STATE[state, 0], _EVEN)
+            by_odd = _cost_by(path_costs, branch_costs, index, _PREVIOUS_STATE[state, 1], _ODD)
+            path_costs[index + 1, state] = by_odd if by_odd < by_even else by_even
+        if final_cost < best_cost:
+            best_cost = final_cost
+            best_end = index
+    return best_end
+
+
+@helper
+def _cost_by(
+    path_costs: np.ndarray, branch_costs: np.ndarray, index: int, state: int, branch: int
+) -> float:
+    """Return the cost of the best path that is in `state` at `index`, and then takes `branch`."""
+    return path_costs[index, state] + branch_costs[index, state & 1, branch]
+
+
+@helper
+def _walk_back(
+    patch: np.ndarray,
+    end: int,
+    path_costs: np.ndarray,
+    branch_costs: np.ndarray,
+    branch_levels: np.ndarray,
+    levels: np.ndarray,
+) -> None:
+    """Write the levels of the cheapest path that ends at `end`, with the coefficients' signs."""
+    state = 0
+    for other in range(1, _STATES):
+        other_cost = _cost_by(path_costs, branch_costs, end, other, _FINAL)
+        if other_cost < _cost_by(path_costs, branch_costs, end, state, _FINAL):
+            state = other
+
+    branch = _FINAL
+    for index in range(end, 0, -1):
+        if index < end:
+            # Take the branch by which the path reached the state after this coefficient.
+            by_even = _cost_by(path_costs, branch_costs, index, _PREVIOUS_STATE[state, 0], _EVEN)
+            branch = _EVEN if by_even == path_costs[index + 1, state] else _ODD
+            state = _PREVIOUS_STATE[state, branch]
+        level = branch_levels[index, state & 1, branch]
+        at = SCAN[index]
+        levels[at] = -level if patch[at] < 0 else level
