@@ -2,6 +2,7 @@
 
 PATCH = 8  # The side of a patch, in pixels. The format fixes it, so kernels write it as a number.
 COEFFICIENTS = PATCH * PATCH
+LARGEST_SPAN = 4  # A block is at most this many patches high and wide.
 
 
 def count_of(length: int, unit: int) -> int:

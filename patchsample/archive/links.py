@@ -41,15 +41,20 @@ def details(planes: np.ndarray, patches: np.ndarray) -> np.ndarray:
     return pixels
 
 
-def add_links(planes: np.ndarray, links: Links, lender: np.ndarray, sign: int = 1) -> None:
-    """Add to `planes` what the links borrow from `lender`, which may be the same array."""
-    borrowed = details(lender, links.sources)
-    borrowed *= (sign * links.weights / UNIT).astype(np.float32)[:, None, None, None]
-
-    # The links of one target lie next to each other, and are added up first.
+def borrowed_details(planes: np.ndarray, links: Links) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct targets, and the detail that each borrows from `planes`."""
+    borrowed = details(planes, links.sources)
+    borrowed *= (links.weights / UNIT).astype(np.float32)[:, None, None, None]
+    # The links of one target lie next to each other.
     targets, first_links = np.unique(links.targets, return_index=True)
+    return targets, np.add.reduceat(borrowed, first_links)
+
+
+def add_links(planes: np.ndarray, links: Links) -> None:
+    """Add to each target what it borrows. All sources are read before any target changes."""
+    targets, borrowed = borrowed_details(planes, links)
     grid = _as_grid(planes)
-    grid[np.divmod(targets, grid.shape[1])] += np.add.reduceat(borrowed, first_links)
+    grid[np.divmod(targets, grid.shape[1])] += borrowed
 
 
 def _as_grid(planes: np.ndarray) -> np.ndarray:

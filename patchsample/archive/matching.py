@@ -7,6 +7,7 @@ import numpy as np
 from patchsample.archive import partition, quantizer, transform
 from patchsample.archive.grid import PATCH
 from patchsample.archive.links import MAX_WEIGHT, NO_LINKS, UNIT, Links, details
+from patchsample.archive.strips import PicturePlanes
 from patchsample.archive.transform import PLAIN
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.runtime.parallel import over_rows, serial_blas
@@ -16,6 +17,8 @@ _LINKS_PER_TARGET = 2
 _PROBED_TARGETS = 384
 _WINDOW = 4096  # A target is compared with at most this many sources.
 _TARGETS_PER_TASK = 256
+_PROBES_PER_TASK = 96  # Fewer, since each of these is compared with every source.
+_PATCHES_PER_TASK = 1024
 # The share of the picture's cost that links must promise to save. Larger blocks take much of the
 # same saving, and below this a second encoding was measured to gain nothing.
 _WORTHWHILE = 0.015
@@ -26,9 +29,10 @@ class _Sources(NamedTuple):
 
     patches: np.ndarray
     details: np.ndarray
+    norms: np.ndarray
 
     def take(self, which: np.ndarray | slice) -> "_Sources":
-        return _Sources(self.patches[which], self.details[which])
+        return _Sources(self.patches[which], self.details[which], self.norms[which])
 
 
 class _Matches(NamedTuple):
@@ -40,7 +44,7 @@ class _Matches(NamedTuple):
 
 
 def find_links(
-    planes: np.ndarray, kept: np.ndarray, costs: np.ndarray, step: float
+    planes: PicturePlanes, kept: np.ndarray, costs: np.ndarray, step: float
 ) -> tuple[Links, np.ndarray]:
     """Return links from dropped patches to kept ones, and the cost of each patch with its links.
 
@@ -52,20 +56,25 @@ def find_links(
     targets = np.flatnonzero(~kept & is_detailed)
     if len(lenders) == 0 or len(targets) == 0:
         return NO_LINKS, costs
-    sources = _distinct(_Sources(lenders, _as_decoded(details(planes, lenders), step)))
+    sources = _as_decoded(planes, lenders, step)
 
     def match(patches: np.ndarray, among: _Sources) -> _Matches:
-        return _pursue(details(planes, patches), costs.ravel()[patches], among, step)
+        return _pursue(planes.details(patches), costs.ravel()[patches], among, step)
 
     with serial_blas():
         # Most photos have too little that repeats. A few targets are enough to find that out.
         probe = targets[:: len(targets) // _PROBED_TARGETS + 1]
-        mean_saving = np.mean(costs.ravel()[probe] - match(probe, sources).costs)
+
+        def probe_group(start: int, stop: int) -> np.ndarray:
+            return match(probe[start:stop], sources).costs
+
+        probed_costs = np.concatenate(over_rows(probe_group, len(probe), rows=_PROBES_PER_TASK))
+        mean_saving = np.mean(costs.ravel()[probe] - probed_costs)
         if mean_saving * len(targets) < _WORTHWHILE * costs.sum():
             return NO_LINKS, costs
 
         # Each group of targets is compared with the sources around it in an order of similarity.
-        targets, sources, places = _by_similarity(planes, targets, sources)
+        targets, sources, places = _by_similarity(planes, targets, _distinct(sources))
         last_window = len(sources.patches) - _WINDOW
 
         def match_group(start: int, stop: int) -> _Matches:
@@ -95,13 +104,13 @@ def _distinct(sources: _Sources) -> _Sources:
 
 
 def _by_similarity(
-    planes: np.ndarray, targets: np.ndarray, sources: _Sources
+    planes: PicturePlanes, targets: np.ndarray, sources: _Sources
 ) -> tuple[np.ndarray, _Sources, np.ndarray]:
     """Sort targets and sources by similarity. Also return each target's place among the sources."""
     n_sources = len(sources.patches)
     if n_sources <= _WINDOW:  # One window holds them all, in any order.
         return targets, sources, np.zeros(len(targets), np.int64)
-    both = np.concatenate([sources.details, details(planes, targets)])
+    both = planes.details(np.concatenate([sources.patches, targets]))
     order = similarity_order(leading_coordinates(both.reshape(len(both), -1)))
     is_source = order < n_sources
     places = np.cumsum(is_source)[~is_source]
@@ -111,8 +120,6 @@ def _by_similarity(
 def _pursue(residuals: np.ndarray, costs: np.ndarray, sources: _Sources, step: float) -> _Matches:
     """Run matching pursuit on the details of some targets, whose costs without links are given."""
     atoms = sources.details.reshape(len(sources.patches), -1)
-    # The small number saves a source that was quantised to nothing from a division by zero.
-    norms = np.sqrt(np.einsum("ij,ij->i", atoms, atoms)) + np.float32(1e-3)
     matches = _Matches(
         sources=np.zeros((len(residuals), _LINKS_PER_TARGET), np.int64),
         weights=np.zeros((len(residuals), _LINKS_PER_TARGET), np.int64),
@@ -121,9 +128,10 @@ def _pursue(residuals: np.ndarray, costs: np.ndarray, sources: _Sources, step: f
     active = np.arange(len(residuals))
     for link in range(_LINKS_PER_TARGET):
         # Take from each residual its projection on the source that is most like it.
-        overlaps = residuals.reshape(len(active), -1) @ atoms.T / norms
+        overlaps = residuals.reshape(len(active), -1) @ atoms.T
+        overlaps /= sources.norms
         best = np.abs(overlaps).argmax(axis=1)
-        weights = overlaps[np.arange(len(active)), best] / norms[best]
+        weights = overlaps[np.arange(len(active)), best] / sources.norms[best]
         weights = np.rint(UNIT * weights).clip(-MAX_WEIGHT, MAX_WEIGHT)
         residuals = residuals - (weights / UNIT)[:, None, None, None] * sources.details[best]
 
@@ -147,9 +155,31 @@ def _as_planes(patches: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(patches.transpose(1, 2, 0, 3)).reshape(channels, PATCH, -1)
 
 
-def _as_decoded(patches: np.ndarray, step: float) -> np.ndarray:
-    """Return the details of patches much as the decoder will see them."""
-    shapes = np.full((1, len(patches)), PLAIN, np.uint8)
-    levels = quantizer.quantize(transform.forward(_as_planes(patches), shapes), step)
-    planes = transform.backward(quantizer.dequantize(levels, step), shapes)
-    return details(planes, np.arange(len(patches)))
+def _as_decoded(planes: PicturePlanes, patches: np.ndarray, step: float) -> _Sources:
+    """Return some patches as sources, with their details much as the decoder will see them."""
+    decoded = planes.details(patches)
+
+    def decode_group(start: int, stop: int) -> None:
+        coefficients = quantizer.dequantize(plain_levels(decoded[start:stop], step), step)
+        row = transform.backward(coefficients[None], _plain_shapes(stop - start))
+        decoded[start:stop] = details(row, np.arange(stop - start))
+
+    over_rows(decode_group, len(patches), rows=_PATCHES_PER_TASK)
+    # The small number saves a source that was quantised to nothing from a division by zero.
+    norms = np.sqrt(np.einsum("icyx,icyx->i", decoded, decoded)) + np.float32(1e-3)
+    return _Sources(patches, decoded, norms)
+
+
+def plain_levels(patches: np.ndarray, step: float) -> np.ndarray:
+    """Return the levels of patches that are each coded as one 8×8 block."""
+
+    def quantize_group(start: int, stop: int) -> np.ndarray:
+        row = transform.forward(_as_planes(patches[start:stop]), _plain_shapes(stop - start))
+        return quantizer.quantize(row[0], step)
+
+    return np.concatenate(over_rows(quantize_group, len(patches), rows=_PATCHES_PER_TASK))
+
+
+def _plain_shapes(count: int) -> np.ndarray:
+    """Return the shapes of one row of 8×8 blocks."""
+    return np.full((1, count), PLAIN, np.uint8)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from patchsample.archive.grid import PATCH, round_up
+from patchsample.archive.grid import LARGEST_SPAN, PATCH, round_up
+from patchsample.archive.strips import Planes, over_strips
 from patchsample.archive.transform import PLAIN, block_costs, shape_code
 
 Span = tuple[int, int]  # A block's height and width, in patches.
@@ -19,15 +20,21 @@ _WITHIN_A_PATCH = (PLAIN, *_HALVED)
 _SPANS = ((1, 2), (2, 1), (1, 4), (4, 1), (2, 2), (2, 4), (4, 2), (4, 4))
 # The encoder never uses these as blocks, only as parts of a split.
 _UNTRIED_SPANS = ((1, 4), (4, 1))
-LARGEST_SPAN = 4
 
 
-def survey(planes: np.ndarray, step: float) -> Costs:
+def survey(planes: Planes, step: float) -> Costs:
     """Return, for each shape that the encoder tries, the cost of each block of that shape."""
     larger = [_shape_of(span) for span in _SPANS if span not in _UNTRIED_SPANS]
+    shapes = (*_WITHIN_A_PATCH, *larger)
+
+    def survey_strip(start: int, stop: int) -> Costs:
+        strip = planes.strip(start, stop)
+        return {shape: block_costs(strip, shape, KNEE * step) for shape in shapes}
+
+    strips = over_strips(survey_strip, planes.grid)
     costs = {}
-    for shape in (*_WITHIN_A_PATCH, *larger):
-        costs[shape] = block_costs(planes, shape, KNEE * step) + _COST_PER_BLOCK
+    for shape in shapes:
+        costs[shape] = np.concatenate([strip[shape] for strip in strips]) + _COST_PER_BLOCK
     for shape in _HALVED:
         costs[shape] += _COST_OF_HALVING
     return costs

@@ -10,7 +10,6 @@ import numpy as np
 
 from patchsample.archive.grid import COEFFICIENTS
 from patchsample.runtime.compiling import helper, kernel
-from patchsample.runtime.parallel import over_rows
 
 # The frequency (u, v) is stored at 8u + v. The scan goes by diagonal u + v, and then by u.
 SCAN = np.array(sorted(range(COEFFICIENTS), key=lambda at: (at // 8 + at % 8, at)))
@@ -34,52 +33,37 @@ _DEAD_ZONE = 0.3  # A coefficient is expected to give a level this much below it
 _BRANCHES = 3
 _EVEN, _ODD, _FINAL = range(_BRANCHES)
 
-_ROWS_PER_TASK = 16
 
-
-def quantize(coefficients: np.ndarray, step: float, only: np.ndarray | None = None) -> np.ndarray:
-    """Return the levels that minimise distortion + λ·bits.
-
-    `only` marks, on the grid, the patches to quantise. The levels of the others are left at 0.
-    """
+def quantize(coefficients: np.ndarray, step: float) -> np.ndarray:
+    """Return the levels that minimise distortion + λ·bits. The last axis has the 64 frequencies."""
     levels = np.zeros(coefficients.shape, np.int32)
-    if only is None:
-        only = np.ones(coefficients.shape[:2], np.bool_)
-
-    def run(start: int, stop: int) -> None:
-        _quantize(
-            start,
-            stop,
-            coefficients=coefficients,
-            scale=1 / step,
-            only=only,
-            levels=levels,
-            sizes=np.zeros((10, 10)),
-            path_costs=np.empty((COEFFICIENTS + 1, _STATES)),
-            branch_costs=np.empty((COEFFICIENTS, 2, _BRANCHES)),
-            branch_levels=np.empty((COEFFICIENTS, 2, _BRANCHES), np.int64),
-        )
-
-    over_rows(run, len(levels), rows=_ROWS_PER_TASK)
+    _quantize(
+        coefficients=coefficients.reshape(-1, COEFFICIENTS),
+        scale=1 / step,
+        levels=levels.reshape(-1, COEFFICIENTS),
+        sizes=np.zeros((10, 10)),
+        path_costs=np.empty((COEFFICIENTS + 1, _STATES)),
+        branch_costs=np.empty((COEFFICIENTS, 2, _BRANCHES)),
+        branch_levels=np.empty((COEFFICIENTS, 2, _BRANCHES), np.int64),
+    )
     return levels
 
 
 def dequantize(levels: np.ndarray, step: float) -> np.ndarray:
     """Return the coefficients that `levels` stand for, with 0 in place of the means."""
-    flat_levels = levels.reshape(-1, COEFFICIENTS)
-    coefficients = np.zeros(flat_levels.shape, np.float32)
-    over_rows(
-        _dequantize, len(flat_levels), levels=flat_levels, step=step, coefficients=coefficients
+    coefficients = np.zeros(levels.shape, np.float32)
+    _dequantize(
+        levels=levels.reshape(-1, COEFFICIENTS),
+        step=step,
+        coefficients=coefficients.reshape(-1, COEFFICIENTS),
     )
-    return coefficients.reshape(levels.shape)
+    return coefficients
 
 
 @kernel
-def _dequantize(
-    start: int, stop: int, levels: np.ndarray, step: float, coefficients: np.ndarray
-) -> None:
+def _dequantize(levels: np.ndarray, step: float, coefficients: np.ndarray) -> None:
     """Follow the state machine along the scan of each patch. `coefficients` comes zeroed."""
-    for patch in range(start, stop):
+    for patch in range(len(levels)):
         # Counting the levels first lets the scan stop at the last one.
         remaining = 0
         for at in range(COEFFICIENTS):
@@ -100,11 +84,8 @@ def _dequantize(
 
 @kernel
 def _quantize(
-    start: int,
-    stop: int,
     coefficients: np.ndarray,
     scale: float,
-    only: np.ndarray,
     levels: np.ndarray,
     sizes: np.ndarray,
     path_costs: np.ndarray,
@@ -115,21 +96,15 @@ def _quantize(
 
     Costs are in squared steps, relative to dropping everything.
     """
-    _, columns, channels, _ = coefficients.shape
-    for row in range(start, stop):
-        for column in range(columns):
-            if not only[row, column]:
-                continue
-            for channel in range(channels):
-                patch = coefficients[row, column, channel]
-                last = _last_to_try(patch, scale)
-                if last == 0:
-                    continue
-                _price_branches(patch, scale, last, sizes, branch_costs, branch_levels)
-                end = _find_paths(last, branch_costs, path_costs)
-                if end > 0:
-                    chosen = levels[row, column, channel]
-                    _walk_back(patch, end, path_costs, branch_costs, branch_levels, chosen)
+    for number in range(len(coefficients)):
+        patch = coefficients[number]
+        last = _last_to_try(patch, scale)
+        if last == 0:
+            continue
+        _price_branches(patch, scale, last, sizes, branch_costs, branch_levels)
+        end = _find_paths(last, branch_costs, path_costs)
+        if end > 0:
+            _walk_back(patch, end, path_costs, branch_costs, branch_levels, levels[number])
 
 
 @helper

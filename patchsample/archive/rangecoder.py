@@ -100,11 +100,6 @@ class Coder:
         coder.state[POSITION] = 4
         return coder
 
-    @property
-    def is_reader(self) -> bool:
-        """Whether the coder decodes."""
-        return bool(self.state[DECODING])
-
     def written(self) -> bytes:
         """Return the finished stream."""
         if self.state[FAILED]:

@@ -12,13 +12,11 @@ import numpy as np
 
 from patchsample.archive.grid import COEFFICIENTS, PATCH
 from patchsample.runtime.compiling import helper, kernel
-from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.simd import load, rough_log2, splat, store, total
 
 SIDES = (4, 8, 16, 32)
 _SLOT = max(SIDES) ** 2  # The room for one basis, or for one block.
 _TRANSPOSED = len(SIDES)  # In the table of bases, a transpose lies this many slots further on.
-_ROWS_PER_TASK = 16
 
 
 def shape_code(height: int, width: int) -> int:
@@ -65,7 +63,25 @@ def _table_of_bases() -> np.ndarray:
 
 
 _BASES = _table_of_bases()
-_DCT_OF_SPAN = {span: dct_matrix(span) for span in (2, 4)}
+
+# These DCTs mix the means within a block. Their sums often lie halfway between two float32 values,
+# so the last digit can decide a pixel. Written out, they keep a stored file's pixels exactly.
+_DCT_OF_SPAN = {
+    2: np.array(
+        [
+            [0.7071067811865476, 0.7071067811865476],
+            [0.7071067811865475, -0.7071067811865475],
+        ]
+    ),
+    4: np.array(
+        [
+            [0.5000000000000001, 0.5000000000000001, 0.5000000000000001, 0.5000000000000001],
+            [0.6532814824381883, 0.27059805007309845, -0.27059805007309845, -0.6532814824381883],
+            [0.5, -0.5, -0.5, 0.5],
+            [0.27059805007309845, -0.6532814824381883, 0.6532814824381883, -0.27059805007309845],
+        ]
+    ),
+}
 
 
 def forward(planes: np.ndarray, shapes: np.ndarray) -> np.ndarray:
@@ -94,21 +110,15 @@ def block_costs(planes: np.ndarray, shape: int, knee: float) -> np.ndarray:
     block_height = max(PATCH, SIDES[shape // 4])
     block_width = max(PATCH, SIDES[shape % 4])
     costs = np.zeros((height // block_height, width // block_width), np.float32)
-
-    def run(start: int, stop: int) -> None:
-        _costs(
-            start,
-            stop,
-            bases=_BASES,
-            scratch=np.zeros(2 * _SLOT, np.float32),
-            planes=planes.ravel(),
-            planes_shape=planes.shape,
-            shape=shape,
-            scale=1 / knee,
-            costs=costs,
-        )
-
-    over_rows(run, len(costs), rows=_ROWS_PER_TASK)
+    _costs(
+        bases=_BASES,
+        scratch=np.empty(2 * _SLOT, np.float32),
+        planes=planes.ravel(),
+        planes_shape=planes.shape,
+        shape=shape,
+        scale=1 / knee,
+        costs=costs,
+    )
     return costs
 
 
@@ -134,22 +144,16 @@ def _transform_blocks(
     planes: np.ndarray, shapes: np.ndarray, coefficients: np.ndarray, inverse: bool
 ) -> None:
     """Fill `coefficients` from `planes`, or with `inverse` the other way round."""
-
-    def run(start: int, stop: int) -> None:
-        # The planes go flat, like the other arrays, so that `multiply` is compiled only once.
-        _transform(
-            start,
-            stop,
-            bases=_BASES,
-            scratch=np.zeros(2 * _SLOT, np.float32),
-            planes=planes.ravel(),
-            planes_shape=planes.shape,
-            shapes=shapes,
-            coefficients=coefficients,
-            inverse=inverse,
-        )
-
-    over_rows(run, len(shapes), rows=_ROWS_PER_TASK)
+    # The planes go flat, like the other arrays, so that `multiply` is compiled only once.
+    _transform(
+        bases=_BASES,
+        scratch=np.empty(2 * _SLOT, np.float32),
+        planes=planes.ravel(),
+        planes_shape=planes.shape,
+        shapes=shapes,
+        coefficients=coefficients,
+        inverse=inverse,
+    )
 
 
 @helper
@@ -250,8 +254,6 @@ def _synthesise(
 
 @kernel
 def _transform(
-    start: int,
-    stop: int,
     bases: np.ndarray,
     scratch: np.ndarray,
     planes: np.ndarray,
@@ -260,10 +262,10 @@ def _transform(
     coefficients: np.ndarray,
     inverse: bool,
 ) -> None:
-    """Transform the blocks that start in some rows of patches."""
+    """Transform each block, in either direction."""
     channels, height, width = planes_shape
-    columns = shapes.shape[1]
-    for row in range(start, stop):
+    rows, columns = shapes.shape
+    for row in range(rows):
         for column in range(columns):
             shape = np.int64(shapes[row, column])
             high, wide = _pixels_spanned(shape)
@@ -291,8 +293,6 @@ def _transform(
 
 @kernel
 def _costs(
-    start: int,
-    stop: int,
     bases: np.ndarray,
     scratch: np.ndarray,
     planes: np.ndarray,
@@ -301,11 +301,12 @@ def _costs(
     scale: float,
     costs: np.ndarray,
 ) -> None:
-    """Fill some rows of the result of `block_costs`."""
+    """Fill in the result of `block_costs`."""
     channels, height, width = planes_shape
     high, wide = _pixels_spanned(shape)
-    for row in range(start, stop):
-        for column in range(costs.shape[1]):
+    rows, columns = costs.shape
+    for row in range(rows):
+        for column in range(columns):
             cost = splat(0, load(scratch, 0, 16))
             for channel in range(channels):
                 corner = (channel * height + high * row) * width + wide * column

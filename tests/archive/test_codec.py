@@ -7,10 +7,19 @@ from PIL import Image
 from scipy import fft
 
 import patchsample as ps
-from patchsample.archive import matching, partition, pyramid, quantizer, transform
+from patchsample.archive import (
+    entropy,
+    matching,
+    partition,
+    pyramid,
+    quantizer,
+    rangecoder,
+    transform,
+)
 from patchsample.archive.decoder import decode
 from patchsample.archive.describe import describe
 from patchsample.archive.encoder import Encoder
+from patchsample.archive.strips import PicturePlanes
 from patchsample.image.picture import Picture
 from tests.archive import reference
 from tests.helpers import DEMO_PHOTO, encoded, photo, psnr, screenshot
@@ -26,7 +35,7 @@ def encode(pixels, step, **options):
 
 
 def random_tiling(rng, rows=9, columns=14):
-    tried = partition.survey(np.zeros((1, 8 * rows, 8 * columns), np.float32), 1)
+    tried = partition.survey(PicturePlanes(np.zeros((8 * rows, 8 * columns, 1), np.uint8)), 1)
     sizes = {shape: rows * columns / cost.size for shape, cost in tried.items()}
     return partition.choose(
         {s: sizes[s] ** 0.7 * rng.random(cost.shape) for s, cost in tried.items()}
@@ -87,11 +96,18 @@ def test_entropy_coding_is_lossless(seed):
         -1e9, 1e9
     )
     levels[..., 0] = 0
-    layer = pyramid.Layer(random_tiling(rng), levels.astype(np.int32))
-    streams, _ = pyramid.write([layer], 4)
-    (decoded,) = pyramid.read(streams, [(9, 14)], shape[2], 4)
-    np.testing.assert_array_equal(decoded.shapes, layer.shapes)
-    np.testing.assert_array_equal(decoded.levels, levels.astype(np.int32))
+    levels = levels.astype(np.int32)
+    shapes = random_tiling(rng)
+    writer = rangecoder.Coder.writer(8 * levels.size)
+    entropy.code_band(writer, rangecoder.new_model(entropy.KINDS), shapes, levels.copy(), False)
+
+    reader = rangecoder.Coder.reader(writer.written())
+    read_shapes = np.zeros_like(shapes)
+    read_levels = np.zeros_like(levels)
+    entropy.code_band(reader, rangecoder.new_model(entropy.KINDS), read_shapes, read_levels, False)
+    assert reader.read_exactly()
+    np.testing.assert_array_equal(read_shapes, shapes)
+    np.testing.assert_array_equal(read_levels, levels)
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 70), (70, 1), (7, 9), (65, 33), (2, 40_000)])
