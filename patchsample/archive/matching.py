@@ -10,7 +10,8 @@ from patchsample.archive.links import MAX_WEIGHT, NO_LINKS, UNIT, Links, details
 from patchsample.archive.strips import PicturePlanes
 from patchsample.archive.transform import PLAIN
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
-from patchsample.runtime.parallel import over_rows, serial_blas
+from patchsample.runtime.blas import serial_blas
+from patchsample.runtime.parallel import over_rows
 
 _LINK_COST = 36.0  # This is about 20 bits, in the units of `block_costs`.
 _LINKS_PER_TARGET = 2
