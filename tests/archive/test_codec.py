@@ -9,6 +9,7 @@ from scipy import fft
 import patchsample as ps
 from patchsample.archive import (
     entropy,
+    links,
     matching,
     partition,
     pyramid,
@@ -19,6 +20,7 @@ from patchsample.archive import (
 from patchsample.archive.decoder import decode
 from patchsample.archive.describe import describe
 from patchsample.archive.encoder import Encoder
+from patchsample.archive.smoothing import smoothed
 from patchsample.archive.strips import PicturePlanes
 from patchsample.image.picture import Picture
 from tests.archive import reference
@@ -80,6 +82,39 @@ def test_plain_blocks_match_scipys_dct_and_their_cost_its_formula():
     np.testing.assert_allclose(transform.forward(planes, shapes).ravel(), expected, atol=1e-4)
     cost = np.log2(1 + (expected[1:] / 5) ** 2).sum()
     assert cost - 63 * 0.09 < transform.block_costs(planes, transform.PLAIN, 5.0)[0, 0] <= cost
+
+
+@pytest.mark.parametrize("size", transform.SIDES)
+def test_the_dct_is_scipys(size):
+    expected = fft.dct(np.eye(size), norm="ortho", axis=0)
+    np.testing.assert_allclose(transform.dct_matrix(size), expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("size", [(37, 50, 3), (16, 8, 1)])
+def test_gathered_patches_are_those_of_the_planes(size):
+    planes = PicturePlanes(np.random.default_rng(0).integers(0, 256, size, np.uint8))
+    patches = np.random.default_rng(1).permutation(np.prod(planes.grid))
+    expected = links.details(planes.strip(0, planes.grid[0]), patches)
+    np.testing.assert_allclose(planes.details(patches), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.8, 10])
+def test_smoothing_in_strips_follows_its_formula(noise):
+    # With this threshold, all windows, half of them, or none are too flat to be transformed.
+    plane = np.random.default_rng(0).normal(50, noise, (24, 40)).astype(np.float32)
+    padded = np.pad(plane.astype(float), 8, mode="edge")
+    sums, weights = np.zeros((2, *padded.shape))
+    for top in range(1, 32):
+        for left in range((3 * top + 2) % 8, 49, 8):
+            window = np.s_[top : top + 8, left : left + 8]
+            coefficients = fft.dctn(padded[window], norm="ortho")
+            kept = np.abs(coefficients) > 20 * 42 / 128
+            kept[0, 0] = True
+            sums[window] += fft.idctn(coefficients * kept, norm="ortho") / kept.sum()
+            weights[window] += 1 / kept.sum()
+    strips = [smoothed(plane, start, start + 8, 20.0, 42, 128) for start in (0, 8, 16)]
+    expected = sums[8:-8, 8:-8] / weights[8:-8, 8:-8]
+    np.testing.assert_allclose(np.concatenate(strips), expected, atol=1e-3)
 
 
 def test_trellis_beats_a_plain_quantiser_of_the_same_step():
