@@ -54,8 +54,10 @@ def compress(
         Rebuilding from patches needs the graph of the original. From pixels, `fill` rebuilds the
         picture with nothing else. Keeping pixels takes none of the options for the patches' graph
         and decoder, nor `replacement` or `paper`.
-    sampling : "mixed", "estimated", "uniform", "optimal" or "refined"
+    sampling : "mixed", "estimated", "uniform", "optimal", "refined" or "adaptive"
         By default "mixed", which is 0.8·p̃ + 0.2·uniform, for patches, and "refined" for pixels.
+        "adaptive" is for pixels only. It acts out a scan that sees only the pixels that it has
+        kept, and it ignores the seed.
     replacement : bool
         Draw independently, so that some patches repeat.
     paper : bool
