@@ -1,6 +1,5 @@
 """Keep some patches of a picture and rebuild the others, as in section 5.3 of Puy et al."""
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,14 +9,13 @@ from patchsample.core.decoders import solve, warnings_of
 from patchsample.core.distributions import (
     PAPER_ORDER,
     estimate_distribution,
-    optimal_distribution,
 )
 from patchsample.core.graph import laplacian_of
 from patchsample.core.neighbors import knn_graph
 from patchsample.core.refinement import refine
 from patchsample.core.sampling import Draw, mixture, sample
-from patchsample.core.spectrum import DENSE_NODES, band
-from patchsample.errors import InputError, SpectralGapWarning
+from patchsample.core.spectrum import DENSE_NODES, band_and_warnings
+from patchsample.errors import InputError
 from patchsample.image.patches import cut, grid_shape, join, to_levels
 from patchsample.image.picture import Picture
 from patchsample.pipeline.experiment import (
@@ -121,13 +119,9 @@ class PatchExperiment(Experiment):
 
     def _optimal_importance(self, k: int) -> _Importance:
         """Return p*, from the eigenvectors."""
-        with warnings.catch_warnings(
-            record=True, action="always", category=SpectralGapWarning
-        ) as caught:
-            p = optimal_distribution(self.graph, k)
-            lambda_k = band(self.graph, k).lambda_k
-        # Both calls give the same warning.
-        return _Importance(p, lambda_k, tuple(str(warning.message) for warning in caught[:1]))
+        band, warnings = band_and_warnings(self.graph, k)
+        p = np.square(band.basis).sum(axis=1) / k
+        return _Importance(p, band.lambda_k, tuple(warnings))
 
     def _draw(self, settings: Settings, importance: np.ndarray, m: int) -> Draw:
         """Draw m patches, in the way that the settings ask for."""
