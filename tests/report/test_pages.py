@@ -87,7 +87,7 @@ def test_a_large_picture_loads_at_full_size_only_on_zooming(cli, page):
 
 @pytest.mark.parametrize("orientation", [1, 2, 6, 7])
 def test_light_copies_are_true_to_the_pixels_and_hold_no_exif(orientation, cli, page, monkeypatch):
-    monkeypatch.setattr(copies, "_SMALL", 0)
+    monkeypatch.setattr(copies, "_MANY_PIXELS", 0)
     exif = Image.Exif()
     exif.update({0x0112: orientation, 0x010F: "SECRET"})
     noise = np.random.default_rng(0).integers(0, 256, (96, 128, 3), np.uint8)
