@@ -1,6 +1,5 @@
 """Look at the first lines of a table: guess its separator, and split them into rows."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -99,10 +98,7 @@ class Head:
         starts = sorted({data.find(b"\n", offset) + 1 for offset in offsets} - {0})
         matches = [LINE.match(data, start) for start in starts[1:]]
         lines = _without_comments(match[0].decode() for match in matches if match)
-        try:
-            later = [split_line(line, self.dialect.separator) for line in lines]
-        except csv.Error:  # A line may lie within a quoted cell.
-            return self
+        later = [split_line(line, self.dialect.separator) for line in lines]
         rows = self.rows[:TOP_ROWS]
         for cells in filter(None, later):
             rows.append(Row(rows[-1].line + 1, cells))
@@ -163,10 +159,7 @@ def _guess_separator(lines: list[str]) -> tuple[str, str]:
 
 def _count_widths(lines: list[str], separator: str) -> Counter[int]:
     """Count the rows of each width, among those that the separator splits at all."""
-    try:
-        return Counter(len(cells) for cells in split_lines(lines, separator) if len(cells) > 1)
-    except csv.Error:
-        return Counter()
+    return Counter(len(cells) for cells in split_lines(lines, separator) if len(cells) > 1)
 
 
 def _holds_units(cells: list[str]) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from patchsample.errors import InputError
+from patchsample.tables import limits
 from patchsample.tables.text import Text
 
 SPACES = " "  # As a separator, this stands for any run of white space.
@@ -18,6 +19,9 @@ COMMENT = re.compile(r"\s*(?:#+|%+|//)(?P<space>\s|$)?")
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # Excel reads this first line.
 LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _QUOTED_OR_BARE_WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\S+)')
+
+# By default Python refuses a cell of 131,072 characters, and the outline of a region has more.
+csv.field_size_limit(max(csv.field_size_limit(), limits.BYTES))
 
 
 class Row(NamedTuple):
@@ -63,20 +67,24 @@ class Dialect:
 
 def read_rows(text: Text, dialect: Dialect) -> Iterator[Row]:
     """Yield the rows that hold something. A row that spans lines has the number of its last."""
-    number = 0
+    numbers: list[int] = []  # These are the lines of the row that is being read.
+    is_at_end = False
 
     def lines() -> Iterator[str]:
-        nonlocal number
+        nonlocal is_at_end
         for number, line in enumerate(text.lines(), start=1):
             if not dialect.skips(number, line):
+                numbers.append(number)
                 yield line
+        is_at_end = True
 
-    try:
-        for cells in split_lines(lines(), dialect.separator):
-            if cells:
-                yield Row(number, cells)
-    except csv.Error as error:
-        raise InputError(f"line {number}: {error}: look for an unclosed quotation mark") from None
+    for cells in split_lines(lines(), dialect.separator):
+        # Only within quotes does the parser look past the last line before it ends a row.
+        if is_at_end and len(numbers) > 1:
+            raise InputError(f"line {numbers[0]}: a quotation mark is never closed")
+        if cells:
+            yield Row(numbers[-1], cells)
+        numbers.clear()
 
 
 def split_lines(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

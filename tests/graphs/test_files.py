@@ -88,7 +88,7 @@ def test_unweighted_lists(content, names, tmp_path):
         (PLAIN + "a,b,0,5\n", "line 6: 4 columns"),
         (PLAIN + "Total\n", "line 6: an edge needs two"),
         (PLAIN + "#python,rust,1\n", "line 6: '#python' may start a comment"),
-        (PLAIN + '"a,b,1\nc,d,1\n', "line 7: an edge needs two"),
+        (PLAIN + '"a,b,1\nc,d,1\n', "line 6: a quotation mark is never closed"),
         ("a,b,heavy\nb,c,1\nc,a,2\n", "line 1: the weight is 'heavy'"),
         ("a\nb,c\nc,d\nd,e\n", "line 1"),
         ("a\tb\t1,234\nb\tc\t2\n", "line 1: .*fraction or over a thousand"),

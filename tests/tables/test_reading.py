@@ -120,3 +120,16 @@ def test_a_long_row_is_never_cut_short(monkeypatch):
 )
 def test_numbers_follow_their_column(cells, expected):
     assert parse_numbers(cells, range(len(cells)), "x", ";").tolist() == expected
+
+
+@pytest.mark.parametrize("line_break", ["", "\n"])
+def test_a_quoted_cell_may_be_very_long(line_break):
+    outline = f"POLYGON (({line_break}" + "7.123456 46.123456, " * 10_000 + "))"
+    text = f'name,lat,geometry\nA,46,POINT (7 46)\nB,47,"{outline}"\nC,48,POINT (7 48)\n'
+    cells = read(sniff(read_head(decode(text.encode()))))
+    assert cells.texts(2).tolist() == ["POINT (7 46)", outline, "POINT (7 48)"]
+
+
+def test_an_open_quote_does_not_swallow_the_rows_below_it():
+    with pytest.raises(ps.InputError, match="line 2: a quotation mark is never closed"):
+        read(spec_of('A,1,dry\nB,2,"wet\nC,3,dry\n', 3))
