@@ -302,3 +302,23 @@ def test_a_workbook_says_what_it_left_out(read):
     assert named.names == ["#a", "b"]
     assert "as in C2" in named.warnings[0]
     assert "only the sheet 'Sheet'" in named.warnings[1]
+
+
+@pytest.mark.parametrize("weight", ["1e-05", "2E3", "+3e+2", "1.5e-3", "25e-1"])
+def test_gml_weights_may_have_an_exponent_and_no_point(weight, read):
+    nodes = 'node [ id 0 label "1e5" ] node [ id 1 label "b 2e3" ]'
+    named = read(f"graph [\n{nodes}\nedge [ source 0 target 1 weight {weight}]\n]")
+    assert named.names == ["1e5", "b 2e3"]
+    assert dense(named)[0, 1] == float(weight)
+
+
+@pytest.mark.parametrize("mark", ["", ' yfiles.foldertype="group"', ' yfiles.foldertype="folder"'])
+@pytest.mark.parametrize("namespace", ["", ' xmlns="http://graphml.graphdrawing.org/xmlns"'])
+def test_nested_graphml_is_read_whole(mark, namespace, read):
+    deepest = '<graph><node id="C"/><node id="D"/><edge source="C" target="D"/></graph>'
+    inner = f'<graph><node id="B"{mark}>{deepest}</node><edge source="B" target="C"/></graph>'
+    outer = f'<graph><node id="A"{mark}>{inner}</node><edge source="A" target="B"/></graph>'
+    named = read(f"<graphml{namespace}>{outer}<graph/></graphml>")
+    assert named.names == list("ABCD")
+    np.testing.assert_array_equal(dense(named), np.eye(4, k=1) + np.eye(4, k=-1))
+    assert "only the first was read" in named.warnings[0]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 from warnings import catch_warnings
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -24,6 +25,9 @@ GML = re.compile(rb'\s*(?:(?:#[^\n]*\n|(?:Creator|Version)\s+(?:"[^"]*"|[\d.]+))
 _WITH_ATTRIBUTES = re.compile(r"[^{#]+?(?P<separator>[ \t,;|])\{(?:['\"].*)?\}\s*")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")  # NumPy 2 prints 0.5 as np.float64(0.5).
 _BYTES_SEARCHED_FOR_ROOT = 10_000
+_GRAPH_TAG = re.compile(rb"<(?:[\w.-]+:)?graph[\s>/]")
+# This matches a number like 1e-05 in GML, or else a comment or text that must stay as it is.
+_EXPONENT_WITHOUT_POINT = re.compile(r'#.*|"[^"]*"|(?<![\w.])(?P<digits>\d+)(?=[eE][+-]?\d+\b)')
 
 
 def read_graphml(data: bytes, distances: bool) -> Edges:
@@ -33,9 +37,34 @@ def read_graphml(data: bytes, distances: bool) -> Edges:
     check_markup(data)
     if b"graphml" not in data[:_BYTES_SEARCHED_FOR_ROOT].replace(b"\0", b""):
         raise InputError("this is XML but not GraphML, and is not read: export it as CSV")
+    warnings: list[str] = []
     with _parsing("GraphML"):
+        if len(_GRAPH_TAG.findall(data.replace(b"\0", b""))) > 1:
+            data = _as_one_graph(data, warnings)
         network = networkx.read_graphml(io.BytesIO(data), force_multigraph=True)
-    return _as_edges(network, list(map(str, network)), distances)
+    return _as_edges(network, list(map(str, network)), distances, warnings)
+
+
+def _as_one_graph(data: bytes, warnings: list[str]) -> bytes:
+    """Return GraphML with its nested graphs moved up into the first, as NetworkX skips them."""
+    root = ElementTree.fromstring(data)
+    top, *others = root.findall("{*}graph")
+    if others:
+        warnings.append(f"it holds {len(others) + 1} graphs, and only the first was read")
+
+    # Each graph's members are moved in turn, and may hold further graphs.
+    members = list(top)
+    while members:
+        member = members.pop()
+        for nested in member.findall("{*}graph"):
+            member.remove(nested)
+            for kind in ("node", "edge", "hyperedge"):
+                inner = nested.findall(f"{{*}}{kind}")
+                top.extend(inner)
+                members += inner
+        # With this mark of yEd's, NetworkX would look for the graph that was taken out.
+        member.attrib.pop("yfiles.foldertype", None)
+    return ElementTree.tostring(root)
 
 
 def read_gml(text: Text, distances: bool) -> Edges:
@@ -47,10 +76,16 @@ def read_gml(text: Text, distances: bool) -> Edges:
     # Only in a multigraph does NetworkX take an edge that is listed twice.
     if not re.search(r"\bmultigraph\s+\d", gml):
         gml = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", gml, count=1)
+    # NetworkX reads 1e-05, which igraph writes, as 1 and then an attribute e of -5.
+    gml = _EXPONENT_WITHOUT_POINT.sub(_with_point, gml)
     with _parsing("GML"):
         network = networkx.parse_gml(gml, label=None)
     names = _names_in(network, "label") or list(map(str, network))
-    return _as_edges(network, names, distances)
+    return _as_edges(network, names, distances, list(text.warnings))
+
+
+def _with_point(found: re.Match[str]) -> str:
+    return f"{found['digits']}.0" if found["digits"] else found[0]
 
 
 def has_attributes(text: Text) -> bool:
@@ -89,7 +124,7 @@ def read_attributed_edges(text: Text, distances: bool) -> Edges:
             f"line {current_line}: expected two names and attributes like {{'weight': 2}}; if "
             "names hold spaces, write the list with delimiter=','"
         ) from None
-    return _as_edges(network, list(network), distances)
+    return _as_edges(network, list(network), distances, list(text.warnings))
 
 
 def _separator_before_attributes(text: Text) -> str | None:
@@ -111,11 +146,10 @@ def _parsing(kind: str) -> Iterator[None]:
         raise InputError(f"not valid {kind}: {error}") from error
 
 
-def _as_edges(network: Any, names: list[str], distances: bool) -> Edges:
+def _as_edges(network: Any, names: list[str], distances: bool, warnings: list[str]) -> Edges:
     """Return the edges of a NetworkX graph, whose nodes have these names."""
     if not names:
         raise InputError("there is no node in this file")
-    warnings: list[str] = []
     index_of = {node: index for index, node in enumerate(network)}
     pairs = [(index_of[source], index_of[target]) for source, target in network.edges()]
     ends = np.array(pairs, np.int32).reshape(-1, 2).T
