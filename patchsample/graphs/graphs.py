@@ -87,6 +87,7 @@ def _graph_of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
         warnings=[f"{file.path}: {warning}" for warning in edges.warnings],
         aliases=edges.aliases,
         positions=edges.positions,
+        summary=[f"{file.path}: {guess}" for guess in edges.guesses],
     )
 
 
@@ -109,9 +110,9 @@ def _graph_of_points(file: GraphFile, stages: Stages) -> NamedGraph:
     return NamedGraph(
         graph=graph,
         names=points.names,
-        warnings=[f"{file.path}: {warning}" for warning in points.warnings],
+        warnings=[f"{file.path}: {warning}" for warning in points.warnings + points.uneven],
         aliases=points.aliases,
         positions=points.positions,
-        summary=[f"{file.path}: {points.summary}"],
+        summary=points.guesses,
         source=points.source,
     )

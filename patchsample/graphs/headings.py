@@ -31,8 +31,28 @@ _TIME = re.compile(
 )
 _VARIABLE = re.compile(r"(variable|parameter|quantity|metric|measure|pollutant|element)(name)?")
 _REMARK = re.compile(r"(remark|note|comment)s?")
-_AXES = (("x", "y", "z"), ("x", "y"), ("easting", "northing"))
-_AROUND_AN_AXIS = re.compile(r"(coord(inate)?|pos|k?m|[cm]m)$|^(pos|coord)")
+_DIRECTION = re.compile(
+    r"(wind|wave|current|flow)?(dir(ection)?|richtung)|wd(ir)?|dd|bearing|azimuth?|heading|course"
+    r"|aspect|angle|orientation|phase|strike|yaw"
+)
+_AXES = (  # The best comes first.
+    ("x", "y", "z"),
+    ("x", "y"),
+    ("easting", "northing"),
+    ("eastings", "northings"),
+    ("east", "north"),
+    ("utme", "utmn"),
+    ("rechtswert", "hochwert"),
+)
+# These words may stand beside an axis, as in Xloc or UTM_X. With others, as in acc_x, it is none.
+_BESIDE_AN_AXIS = (
+    r"(?:coord(?:inate)?s?|pos(?:ition)?|loc(?:ation)?|point|cent(?:er|re|roid)|utm|gps|map|grid"
+    r"|proj|site|station)"
+)
+_AXIS = re.compile(
+    rf"{_BESIDE_AN_AXIS}*?(?P<axis>[xyz]|east(?:ings?)?|north(?:ings?)?|utm[en]|(?:rechts|hoch)wert)"
+    rf"{_BESIDE_AN_AXIS}*(?:[kcm]?m|met(?:er|re)s|ft|feet)?"
+)
 
 
 def words(heading: str) -> list[str]:
@@ -76,6 +96,11 @@ def is_remark(heading: str) -> bool:
     return bool(_REMARK.fullmatch(simplify(heading)))
 
 
+def is_direction(heading: str) -> bool:
+    """Say whether a column may hold directions, in which 359 is next to 0."""
+    return _has_word(heading, _DIRECTION)
+
+
 def is_length(heading: str) -> bool:
     """Say whether a column holds something that grows as two nodes are further apart."""
     return _has_word(heading, _LENGTH) and _INVERTS_A_LENGTH.isdisjoint(words(heading))
@@ -104,8 +129,9 @@ def sphere_columns(headings: Sequence[str]) -> list[int]:
 
 
 def plane_columns(headings: Sequence[str]) -> list[int]:
-    """Return the columns of x, y and perhaps z, which may be headed like `x_km` or `pos_x`."""
-    bare = [_AROUND_AN_AXIS.sub("", simplify(heading)) for heading in headings]
+    """Return the columns of x, y and perhaps z, which may be headed like `x_km` or `Xloc`."""
+    matches = [_AXIS.fullmatch(simplify(heading)) for heading in headings]
+    bare = [match["axis"] if match else None for match in matches]
     for axes in _AXES:
         if all(axis in bare for axis in axes):
             return [bare.index(axis) for axis in axes]

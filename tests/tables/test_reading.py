@@ -61,7 +61,10 @@ def test_whatever_pandas_is_given_it_reads_as_the_forgiving_reader(separator, mo
     n_clean = 0
     for _ in range(300):
         pieces = rng.choice(common * 6 + rare, rng.integers(1, 14))
-        spec = spec_of("h\n" + "".join(pieces), 3, separator, first_line=2)
+        try:
+            spec = spec_of("h\n" + "".join(pieces), 3, separator, first_line=2)
+        except ps.InputError:  # A quotation mark is never closed.
+            continue
         cells = read_clean(spec)
         if cells is not None:
             n_clean += 1

@@ -19,8 +19,11 @@ _ROWS_SEARCHED_FOR_ENTRIES = 5
 _EDGE_LIST_WIDTH = 3  # A square table that is no wider than this may well be a list of edges.
 
 
-def read_adjacency(head: Head, distances: bool) -> Edges | None:
-    """Return the edges of an adjacency table, or None if the table is of another kind."""
+def read_adjacency(head: Head, distances: bool, header: bool | None = None) -> Edges | None:
+    """Return the edges of an adjacency table, or None if the table is of another kind.
+
+    `header` says whether its top row holds names, if the user has told us.
+    """
     width = max((len(row.cells) for row in head.rows), default=0)
     rows = _rows_of_square(head.rows, width)
     if not rows:
@@ -30,11 +33,11 @@ def read_adjacency(head: Head, distances: bool) -> Edges | None:
     inner = [cell for row in below[:_ROWS_SEARCHED_FOR_ENTRIES] for cell in row.cells[1:]]
 
     names = _names_along_both_sides(top.cells, side, width)
-    if names and 2 * sum(map(_is_entry, inner)) > len(inner):
+    if names and header is not False and 2 * sum(map(_is_entry, inner)) > len(inner):
         return _read_labelled(head, top.line, names, distances)
     if named_ends(top.cells) or not all(map(_is_entry, side + inner)):
         return None
-    return _read_bare(head, top, width, distances)
+    return _read_bare(head, top, width, distances, header)
 
 
 def _rows_of_square(rows: list[Row], width: int) -> list[Row]:
@@ -89,10 +92,12 @@ def _read_labelled(head: Head, header_line: int, names: list[str], distances: bo
 
     # Where the two sides spell a name differently, the row's spelling is kept.
     names = [name_of_row[node] for node in range(len(names))]
-    return _as_edges(head, cells, names, np.array(list(name_of_row)), distances, head.warnings)
+    return _as_edges(head, cells, names, np.array(list(name_of_row)), distances)
 
 
-def _read_bare(head: Head, top: Row, width: int, distances: bool) -> Edges | None:
+def _read_bare(
+    head: Head, top: Row, width: int, distances: bool, header: bool | None
+) -> Edges | None:
     """Read a square of numbers, with or without names above it."""
     cells = read(without_header(head, top.line, width, "the number of its rows will tell"))
     numbers = [str(node) for node in range(width)]
@@ -100,20 +105,22 @@ def _read_bare(head: Head, top: Row, width: int, distances: bool) -> Edges | Non
 
     # A square with names above it has one row more than it has columns.
     may_be_names = top.cells == numbers or not top_has_entries
+    if header is not None:
+        may_be_names = header
     has_spare_row = len(cells) == width + 1 and width > _EDGE_LIST_WIDTH
     has_names = may_be_names and has_spare_row and len(set(top.cells)) == width
     if has_names:
         cells = cells.only(np.arange(1, len(cells)))
-    elif len(cells) != width or not top_has_entries:
+    elif header or len(cells) != width or not top_has_entries:
         return None
     if not _looks_like_adjacency(np.nan_to_num([cells.decimals(c) for c in range(width)])):
         return None
 
-    warnings = head.warnings
-    if not has_names:
-        warnings.append("it was read as an adjacency table, whose nodes are numbered from 0")
     names = top.cells if has_names else numbers
-    return _as_edges(head, cells, names, np.arange(width), distances, warnings)
+    edges = _as_edges(head, cells, names, np.arange(width), distances)
+    naming = f"named on line {top.line}" if has_names else "numbered from 0"
+    edges.guesses.append(f"it was read as an adjacency table, whose nodes are {naming}")
+    return edges
 
 
 def _looks_like_adjacency(matrix: np.ndarray) -> bool:
@@ -130,12 +137,7 @@ def _is_entry(cell: str) -> bool:
 
 
 def _as_edges(
-    head: Head,
-    cells: Cells,
-    names: list[str],
-    node_of_row: np.ndarray,
-    distances: bool,
-    warnings: list[str],
+    head: Head, cells: Cells, names: list[str], node_of_row: np.ndarray, distances: bool
 ) -> Edges:
     """Return the entries in the last columns as edges. A 0, blank or infinite length is none."""
     n = len(names)
@@ -153,6 +155,7 @@ def _as_edges(
     joins_all_pairs = len(values) == n * (n - 1) and not (sources == targets).any()
     looks_like_distances = n > _EDGE_LIST_WIDTH and joins_all_pairs and values.max() > 1
     corner = head.rows[0].cells[0]
+    warnings = head.warnings
     if not distances and (looks_like_distances or is_length(corner)):
         warnings.append(
             "the entries were taken as weights, so higher is more alike: if they are lengths, "

@@ -6,13 +6,14 @@ from patchsample.errors import InputError
 from patchsample.graphs.edges import Edges, in_order
 from patchsample.graphs.formats.edge_roles import (
     FIRST_TWO,
+    LOOKS_LIKE_POINTS,
     POINTS_HINT,
     EdgeRoles,
     find_edge_roles,
     named_ends,
 )
-from patchsample.graphs.headings import plane_columns, sphere_columns
-from patchsample.runtime.progress import Progress, parts, silent
+from patchsample.graphs.options import TableOptions
+from patchsample.runtime.progress import Progress, parts
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import HEAD_ROWS, Head
 from patchsample.tables.numbers import is_fraction, is_number
@@ -21,12 +22,14 @@ from patchsample.tables.reading import read
 _FEW_EDGES = 3  # Among so few, an edge that touches no other is no surprise.
 
 
-def read_edge_list(head: Head, distances: bool = False, progress: Progress = silent) -> Edges:
+def read_edge_list(
+    head: Head, distances: bool, options: TableOptions | None, progress: Progress
+) -> Edges:
     """Return the edges in a table that has a row for each."""
     if not head.rows:
         raise InputError("there is no edge in this file")
     warnings = head.warnings
-    roles = find_edge_roles(head, distances, warnings)
+    roles = find_edge_roles(head, distances, options, warnings)
     if distances and roles.value is None:
         raise InputError("--distances needs a length for each edge: head their column 'distance'")
 
@@ -36,8 +39,8 @@ def read_edge_list(head: Head, distances: bool = False, progress: Progress = sil
         raise InputError("there is no edge in this file")
     names, ends = _read_ends(cells, roles, warnings)
     naming(1)
-    if _looks_like_points(cells, roles, names, ends):
-        raise InputError(f"this looks like a table of points, not of edges: {POINTS_HINT}")
+    if roles.ends == FIRST_TWO and not named_ends(roles.spec.columns):
+        _check_for_points(names, ends, warnings)
 
     if roles.value is not None:
         values = cells.numbers(roles.value, "the length" if distances else "the weight")
@@ -48,7 +51,7 @@ def read_edge_list(head: Head, distances: bool = False, progress: Progress = sil
                 f"line {cells.lines[0]} was read as an edge, though its nodes are in no other; if "
                 "it is a header, write it as source,target"
             )
-    return Edges(names, ends, values, cells.lines, warnings=warnings)
+    return Edges(names, ends, values, cells.lines, warnings=warnings, guesses=roles.guesses)
 
 
 def _read_ends(cells: Cells, roles: EdgeRoles, warnings: list[str]) -> tuple[list[str], np.ndarray]:
@@ -66,20 +69,18 @@ def _read_ends(cells: Cells, roles: EdgeRoles, warnings: list[str]) -> tuple[lis
     return in_order(names, ends, warnings)
 
 
-def _looks_like_points(cells: Cells, roles: EdgeRoles, names: list[str], ends: np.ndarray) -> bool:
-    """A name and two coordinates also fit the form of an edge and its weight."""
-    header = roles.spec.columns
-    if roles.ends != FIRST_TWO or named_ends(header):
-        return False
-    if len(header) > 2 and (sphere_columns(header) or plane_columns(header[1:])):
-        return True
-
-    # Otherwise each row has a name of its own, and beside it a fraction that is no such name.
+def _check_for_points(names: list[str], ends: np.ndarray, warnings: list[str]) -> None:
+    """Refuse coordinates that fit the form of an edge list, or warn if they may yet be names."""
     sources, targets = ends[:, :HEAD_ROWS].tolist()
-    has_own_names = len(set(sources)) == len(sources) > 2 and set(sources).isdisjoint(targets)
     seconds = {names[target] for target in targets}
     n_fractions = sum(is_number(cell) and is_fraction(cell) for cell in seconds)
-    return has_own_names and 2 * n_fractions > len(sources)
+
+    # In a table of points, each row has a name of its own, and beside it a fraction.
+    has_own_names = len(set(sources)) == len(sources) > 2 and set(sources).isdisjoint(targets)
+    if has_own_names and 2 * n_fractions > len(sources):
+        raise InputError(LOOKS_LIKE_POINTS)
+    if 3 * n_fractions > len(seconds):
+        warnings.append(f"numbers with decimals were read as names of nodes: {POINTS_HINT}")
 
 
 def _first_edge_stands_alone(ends: np.ndarray) -> bool:

@@ -1,18 +1,21 @@
 """Decide which columns of an edge list hold the two ends of an edge, and which its value."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from patchsample.errors import InputError
-from patchsample.graphs.headings import is_length, value_column
+from patchsample.graphs.guesses import header_guess
+from patchsample.graphs.headings import is_length, plane_columns, sphere_columns, value_column
 from patchsample.graphs.names import list_names
+from patchsample.graphs.options import TableOptions
 from patchsample.tables.head import Head
-from patchsample.tables.numbers import is_number
+from patchsample.tables.numbers import is_fraction, is_number
 from patchsample.tables.rows import SPACES, simplify
 from patchsample.tables.sniffing import Clues, known_header, sniff
-from patchsample.tables.spec import TableSpec, without_header
+from patchsample.tables.spec import TableSpec, with_header, without_header
 
 POINTS_HINT = "if each row is a node with its coordinates or features, pass --points"
+LOOKS_LIKE_POINTS = f"this looks like a table of points, not of edges: {POINTS_HINT}"
 FIRST_TWO = (0, 1)
 _THIRD = 2
 _END_HEADINGS = (
@@ -37,16 +40,31 @@ class EdgeRoles:
     spec: TableSpec
     ends: tuple[int, int]
     value: int | None
+    guesses: list[str] = field(default_factory=list)
 
 
-def find_edge_roles(head: Head, distances: bool, warnings: list[str]) -> EdgeRoles:
+def find_edge_roles(
+    head: Head, distances: bool, options: TableOptions | None, warnings: list[str]
+) -> EdgeRoles:
     """Return the roles of the columns, by the first rule that applies."""
-    return (
-        _ends_named_in_header(head, distances, warnings)
-        or _konect_with_further_columns(head, warnings)
-        or _wide_table_that_starts_with_ends(head, distances, warnings)
-        or _two_or_three_columns(head, distances, warnings)
-    )
+    header = options.header if options else None
+    roles = None
+    if header is not False:
+        roles = _ends_named_in_header(head, distances, warnings)
+    if roles:
+        return roles
+
+    _check_for_coordinates(head, warnings)
+    roles = _konect_with_further_columns(head, warnings)
+    if roles:
+        return roles
+
+    if header is not False:
+        roles = _wide_table_that_starts_with_ends(head, distances, header, warnings)
+    roles = roles or _two_or_three_columns(head, distances, header, warnings)
+    if header is None:
+        roles.guesses.insert(0, header_guess(roles.spec, names_flag=options is not None))
+    return roles
 
 
 def named_ends(cells: list[str]) -> tuple[int, int] | None:
@@ -85,7 +103,28 @@ def _ends_named_in_header(head: Head, distances: bool, warnings: list[str]) -> E
     spec = sniff(head, clues)
     ends = named_ends(spec.columns)
     assert ends is not None
-    return EdgeRoles(spec, ends, _find_value(spec, ends, distances, warnings))
+    value = _find_value(spec, ends, distances, warnings)
+    return EdgeRoles(spec, ends, value, _value_guess(spec, value, distances))
+
+
+def _check_for_coordinates(head: Head, warnings: list[str]) -> None:
+    """Refuse a table whose header names coordinates, or warn if it may yet list edges."""
+    clues = Clues(is_header=lambda cells: bool(sphere_columns(cells) or plane_columns(cells)))
+    header = known_header(head, clues)
+    if header is None:
+        return
+    axes = plane_columns(header.cells)[:2]
+    below = [row.cell(axis) for row in head.rows if row.line > header.line for axis in axes]
+    if axes and 2 * sum(map(is_number, below)) <= len(below):
+        return  # Two nodes are called x and y.
+
+    # Numbered nodes may be headed x and y, if nothing but a weight stands beside them.
+    others = header.cells[2:]
+    is_weight = value_column(others, distances=True) is not None and len(others) == 1
+    may_be_edges = axes == list(FIRST_TWO) and (not others or is_weight)
+    if not may_be_edges or any(map(is_fraction, below)):
+        raise InputError(LOOKS_LIKE_POINTS)
+    warnings.append(f"{list_names(header.cells[:2])} were read as the ends of edges: {POINTS_HINT}")
 
 
 def _konect_with_further_columns(head: Head, warnings: list[str]) -> EdgeRoles | None:
@@ -103,19 +142,24 @@ def _konect_with_further_columns(head: Head, warnings: list[str]) -> EdgeRoles |
 
 
 def _wide_table_that_starts_with_ends(
-    head: Head, distances: bool, warnings: list[str]
+    head: Head, distances: bool, header: bool | None, warnings: list[str]
 ) -> EdgeRoles | None:
     """Below a row of words, the first two columns are the ends if they name the same things."""
     width = head.usual_width
     top, *below = [row.cells for row in head.rows if len(row.cells) == width]
-    if width <= 3 or any(map(is_number, top)) or not _starts_with_ends(below):
+    has_header = header or not any(map(is_number, top))
+    if width <= 3 or not has_header or not _starts_with_ends(below):
         return None
-    warnings.append(f"the columns {top[0]!r} and {top[1]!r} were taken as the ends")
-    spec = sniff(_from_first_full_row(head), Clues(words_are_data=True), header=True)
-    return EdgeRoles(spec, FIRST_TWO, _find_value(spec, FIRST_TWO, distances, warnings))
+    head = _from_first_full_row(head)
+    spec = with_header(head, head.rows[0], "it has no number")
+    value = _find_value(spec, FIRST_TWO, distances, warnings)
+    guesses = [f"the columns {top[0]!r} and {top[1]!r} were taken as the ends"]
+    return EdgeRoles(spec, FIRST_TWO, value, guesses + _value_guess(spec, value, distances))
 
 
-def _two_or_three_columns(head: Head, distances: bool, warnings: list[str]) -> EdgeRoles:
+def _two_or_three_columns(
+    head: Head, distances: bool, header: bool | None, warnings: list[str]
+) -> EdgeRoles:
     """With nothing else to go by, the columns are the source, the target and the weight."""
     width = head.usual_width
     head = _from_first_full_row(head)
@@ -125,15 +169,28 @@ def _two_or_three_columns(head: Head, distances: bool, warnings: list[str]) -> E
             f"column(s); with more, name these in a header, or {POINTS_HINT}"
         )
     value = _THIRD if width == 3 else None
-    spec = sniff(head, Clues(words_are_data=True))
+    spec = sniff(head, Clues(words_are_data=True), header)
+    guess = "the first two columns were taken as the ends"
+    if value:
+        guess += f", and the third as the {'length' if distances else 'weight'}"
+
     if spec.header_line is None:
         # A longer row is then an error, and is not cut short.
-        return EdgeRoles(replace(spec, columns=spec.columns[:width]), FIRST_TWO, value)
-
-    warnings.append(f"line {spec.header_line} was taken as the header")
-    if value and is_length(spec.columns[value]) and not distances:
+        spec = replace(spec, columns=spec.columns[:width])
+    elif value and is_length(spec.columns[value]) and not distances:
         warnings.append(length_warning(spec.columns[value], "taken as a weight"))
-    return EdgeRoles(spec, FIRST_TWO, value)
+    return EdgeRoles(spec, FIRST_TWO, value, [guess])
+
+
+def _value_guess(spec: TableSpec, value: int | None, distances: bool) -> list[str]:
+    """Say which column holds the values, unless its heading leaves no doubt."""
+    if value is None:
+        return []
+    heading = spec.columns[value]
+    if simplify(heading) in (("length", "distance") if distances else ("weight",)):
+        return []
+    role = "length" if distances else "weight: higher is more alike"
+    return [f"the column {heading!r} was taken as the {role}"]
 
 
 def _from_first_full_row(head: Head) -> Head:
@@ -171,8 +228,6 @@ def _find_value(
     third_has_numbers = all(is_number(row.cell(_THIRD)) for row in first_rows)
     if value is None and others == [_THIRD] and third_has_numbers:
         value = _THIRD
-        role = "length" if distances else "weight: higher is more alike"
-        warnings.append(f"the column {header[value]!r} was taken as the {role}")
 
     left_out = [header[column] for column in others if column != value]
     if left_out:

@@ -1,7 +1,10 @@
 """Open any file that the graph commands are given, with what `tables/` cannot know of it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from patchsample.errors import InputError
 from patchsample.tables.head import Head, read_head
 from patchsample.tables.text import Text
 from patchsample.tables.unpacking import read_unpacked, refuse_formats
@@ -26,3 +29,14 @@ def read_bytes(path: Path) -> bytes:
 def head_of(text: Text, separator: str | None = None) -> Head:
     """Return the first rows of a table."""
     return read_head(text, separator, _COMMENTED_HEADINGS)
+
+
+@contextmanager
+def explaining_errors(text: Text) -> Iterator[None]:
+    """Add the warnings about a file to an error, which uncomputed formulas, say, may explain."""
+    try:
+        yield
+    except InputError as error:
+        if not text.warnings:
+            raise
+        raise InputError(f"{error} ({'; '.join(text.warnings)})") from error

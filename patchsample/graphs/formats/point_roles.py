@@ -1,7 +1,6 @@
 """Decide which columns of a table of points name the points, and which place them."""
 
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from patchsample.errors import InputError
 from patchsample.graphs.formats.coordinates import LATITUDE, LONGITUDE, is_marked_angle
 from patchsample.graphs.headings import NODE, is_class, is_name, plane_columns, sphere_columns
 from patchsample.graphs.names import list_names
+from patchsample.graphs.options import TableOptions, matching_column, matching_columns
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import Head
 from patchsample.tables.numbers import BLANKS, is_blank, is_number
@@ -26,13 +26,15 @@ class PointRoles:
     """The columns of a table of points, by their roles.
 
     `names` tell the rows apart, and the first of them names the nodes. `sphere` is the latitude
-    and longitude, or is empty, and `flat` has the other columns that place a point.
+    and longitude, or is empty, and `flat` has the other columns that place a point. Those were
+    chosen by their headings if the table `has_known_axes`, or with --columns if `is_users_choice`.
     """
 
     names: list[int]
     sphere: list[int]
     flat: list[int]
     has_known_axes: bool
+    is_users_choice: bool
 
     @property
     def place(self) -> list[int]:
@@ -40,9 +42,9 @@ class PointRoles:
         return self.sphere + self.flat
 
 
-def sniff_points(head: Head) -> TableSpec:
-    """Describe a table of points."""
-    spec = sniff(head, Clues(is_value=_is_value))
+def sniff_points(head: Head, header: bool | None) -> TableSpec:
+    """Describe a table of points. `header` says whether it has one, if the user has told us."""
+    spec = sniff(head, Clues(is_value=_is_value), header)
     # R writes no heading, not even an empty one, above the names of the rows.
     if spec.header_line and head.usual_width == len(spec.columns) + 1:
         return replace(spec, columns=["", *spec.columns])
@@ -50,46 +52,87 @@ def sniff_points(head: Head) -> TableSpec:
 
 
 def find_point_roles(
-    spec: TableSpec, cells: Cells, wanted: str | None, warnings: list[str]
+    spec: TableSpec,
+    cells: Cells,
+    wanted: str | None,
+    options: TableOptions,
+    has_measurements: bool,
+    warnings: list[str],
 ) -> PointRoles:
-    """Return the roles of the columns. `wanted` is the text of --columns."""
+    """Return the roles of the columns. `wanted` is the text of --columns.
+
+    If the table `has_measurements` too, some of its columns are there to be filled in.
+    """
     header = spec.columns
     sample = _sample_of_columns(cells)
     numeric = [
         column for column, texts in enumerate(sample) if 2 * sum(map(is_number, texts)) > len(texts)
     ]
 
-    # The place is what the user asks for, or else latitude and longitude, or else x, y and z.
-    sphere = sphere_columns(header) or _columns_of_marked_angles(sample)
-    axes = sphere or plane_columns(header)
-    place = matching_columns(header, wanted) if wanted else axes
-    names = _name_columns(spec, cells, numeric, place)
-    if not place:
-        features = [column for column in numeric if column not in names[:1]]
-        place = _feature_columns(header, cells, features, warnings)
+    # A column to which the user gave another role neither places the points nor names them.
+    node_column = matching_column(header, options.node_column) if options.node_column else None
+    taken = [*options.value_columns(header), *options.time_columns(header)]
+    if node_column is not None:
+        taken.append(node_column)
+    headings = ["" if column in taken else heading for column, heading in enumerate(header)]
 
+    # The place is what the user asks for, or else latitude and longitude, or else x, y and z.
+    sphere = sphere_columns(headings) or _columns_of_marked_angles(sample)
+    if wanted:
+        place = matching_columns(header, wanted)
+    else:
+        place = sphere or _plane_without_blank_z(headings, cells, has_measurements, warnings)
+    has_known_axes = bool(place) and not wanted
+
+    if node_column is None:
+        names = _name_columns(spec, cells, numeric, place, taken)
+    else:
+        fault = _fault_as_names(cells, node_column, header[node_column])
+        if fault:
+            raise InputError(fault)
+        names = [node_column]
+
+    if not place:
+        features = [column for column in numeric if column not in [*names[:1], *taken]]
+        if has_measurements and not taken:
+            features = _without_columns_to_fill(cells, features)
+        place = _feature_columns(header, cells, features, warnings)
     if not set(sphere) <= set(place):
         sphere = []
     flat = [column for column in place if column not in sphere]
-    return PointRoles(names, sphere, flat, has_known_axes=bool(axes) and not wanted)
+    return PointRoles(names, sphere, flat, has_known_axes, is_users_choice=bool(wanted))
 
 
-def matching_columns(header: list[str], wanted: str) -> list[int]:
-    """Return the columns that a list like `height,pixel*` names, in its order."""
-    columns = []
-    for pattern in map(str.strip, wanted.split(",")):
-        # A heading that is just so comes before those that match in another case, or by a *.
-        found = [column for column, heading in enumerate(header) if heading == pattern]
-        if not found:
-            found = [
-                column
-                for column, heading in enumerate(header)
-                if fnmatchcase(heading.casefold(), pattern.casefold())
-            ]
-        if not pattern or not found:
-            raise InputError(f"no column is called {pattern!r}: there are {list_names(header, 12)}")
-        columns += found
-    return list(dict.fromkeys(columns))
+def _plane_without_blank_z(
+    headings: list[str], cells: Cells, has_measurements: bool, warnings: list[str]
+) -> list[int]:
+    """Return the columns of x, y and perhaps z. A z that has blanks is a reading, and no axis."""
+    axes = plane_columns(headings)
+    if len(axes) < 3:
+        return axes
+    x, y, z = axes
+    lacks_z = cells.blank(z) & ~cells.blank(x)
+    if not lacks_z.any():
+        return axes
+    if not has_measurements:
+        line = cells.lines[lacks_z.argmax()]
+        warnings.append(
+            f"line {line}: {headings[z]!r} is blank, so it was not used as a coordinate"
+        )
+    return [x, y]
+
+
+def _without_columns_to_fill(cells: Cells, numeric: list[int]) -> list[int]:
+    """Leave out the columns of numbers that have blanks, unless another is there to be filled in.
+
+    Beside a column of labels that has blanks, a blank in a feature is a fault.
+    """
+    is_blank = np.array([cells.blank(column) for column in range(len(cells.columns))])
+    has_numbers = ~is_blank[numeric].all(axis=0)
+    has_blanks = np.count_nonzero(is_blank[:, has_numbers], axis=1) > 0
+    if np.delete(has_blanks, numeric).any():
+        return numeric
+    return [column for column in numeric if not has_blanks[column]]
 
 
 def _is_value(cell: str) -> bool:
@@ -115,10 +158,12 @@ def _columns_of_marked_angles(sample: list[list[str]]) -> list[int]:
     return found if len(found) == 2 else []
 
 
-def _name_columns(spec: TableSpec, cells: Cells, numeric: list[int], place: list[int]) -> list[int]:
+def _name_columns(
+    spec: TableSpec, cells: Cells, numeric: list[int], place: list[int], taken: list[int]
+) -> list[int]:
     """Return the columns that tell the rows apart, with the one that names the nodes first."""
     header = spec.columns
-    free = [column for column in range(len(header)) if column not in place]
+    free = [column for column in range(len(header)) if column not in place + taken]
     headed_as_names = [column for column in free if is_name(header[column])]
     headed_as_names.sort(key=lambda column: _rank_as_names(header[column]))
     of_text = [column for column in free if column not in numeric]

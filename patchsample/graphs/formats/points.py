@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from patchsample.graphs.formats.coordinates import (
     read_degrees,
 )
 from patchsample.graphs.formats.point_roles import PointRoles, find_point_roles, sniff_points
+from patchsample.graphs.guesses import header_guess
 from patchsample.graphs.headings import plane_columns
 from patchsample.graphs.limits import check_graph
 from patchsample.graphs.names import list_names
+from patchsample.graphs.options import NO_OPTIONS, TableOptions
 from patchsample.runtime.progress import Progress
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import Head
-from patchsample.tables.numbers import BLANKS
+from patchsample.tables.numbers import BLANKS, is_number
 from patchsample.tables.reading import read
 from patchsample.tables.rows import simplify
 from patchsample.tables.spec import TableSpec
@@ -33,54 +36,84 @@ _UNEVEN_SPREAD = 20  # A column that varies this many times more than most drown
 
 @dataclass(frozen=True, eq=False)
 class PointsTable:
-    """How a table of points was read. The same file may be read again for its measurements."""
+    """How a table of points was read. The same file may be read again for its measurements.
+
+    `places` has a row for each point, as in the file: any latitude and longitude come first.
+    """
 
     path: Path
     spec: TableSpec
     roles: PointRoles
+    places: np.ndarray
 
     @property
     def place_headings(self) -> list[str]:
         """The headings of the columns that place a point."""
         return [self.spec.columns[column] for column in self.roles.place]
 
+    @property
+    def kind(self) -> Literal["sphere", "plane", "features"]:
+        """Whether the points are on the globe, have two or three coordinates, or have features."""
+        if self.roles.sphere:
+            return "features" if self.roles.flat else "sphere"
+        # Columns that we chose ourselves are features if they have headings, such as age.
+        has_no_headings = all(map(is_number, self.place_headings))
+        are_axes = self.roles.has_known_axes or self.roles.is_users_choice or has_no_headings
+        return "plane" if are_axes and len(self.roles.flat) in (2, 3) else "features"
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
     """The nodes' names and other names, their coordinates, and where to draw them.
 
-    `summary` says which columns named and placed them.
+    `uneven` holds a warning if the features' units differ much, and they are not standardized.
     """
 
     names: list[str]
     aliases: list[list[str]]
     coordinates: np.ndarray
     positions: np.ndarray | None
-    summary: str
     source: PointsTable
+    guesses: list[str]
     warnings: list[str]
+    uneven: list[str]
+
+    @property
+    def kind(self) -> Literal["sphere", "plane", "features"]:
+        """Whether the points are on the globe, have two or three coordinates, or have features."""
+        return self.source.kind
 
 
-def read_points_table(path: Path, head: Head, wanted: str | None, progress: Progress) -> Points:
-    """Return the points in a table. `wanted` is the text of --columns."""
+def read_points_table(
+    path: Path,
+    head: Head,
+    wanted: str | None,
+    options: TableOptions | None,
+    has_measurements: bool,
+    progress: Progress,
+) -> Points:
+    """Return the points in a table. `wanted` is the text of --columns.
+
+    There are no `options` if the flags speak of another file.
+    """
+    given = options or NO_OPTIONS
     head = head.without_units()
     if not head.rows:
         raise InputError("there is no point in this file")
     warnings = head.warnings
-    spec = sniff_points(head)
+    spec = sniff_points(head, given.header)
     cells = read(spec, progress=progress)
     if not len(cells):
         raise InputError("there is no point below the header")
     check_graph(len(cells), 0)
-    roles = find_point_roles(spec, cells, wanted, warnings)
-    table = PointsTable(path, spec, roles)
+    roles = find_point_roles(spec, cells, wanted, given, has_measurements, warnings)
 
+    headings = [spec.columns[column] for column in roles.place]
     places = read_places(cells, spec.columns, roles.sphere, roles.flat)
-    is_placed = rows_with_a_place(cells, places, table.place_headings, warnings)
+    is_placed = _rows_with_a_place(cells, places, headings, warnings)
     places = places[is_placed]
     cells = cells.only(is_placed)
-    if not roles.sphere and not roles.has_known_axes:
-        warnings += _uneven_units(places, table.place_headings)
+    table = PointsTable(path, spec, roles, places)
 
     # Without a column of names, a point has the number of its row.
     namings = [list(map(unguard, cells.texts(column).tolist())) for column in roles.names]
@@ -88,11 +121,22 @@ def read_points_table(path: Path, head: Head, wanted: str | None, progress: Prog
     if simplify(names[-1]) in _FOOTERS:
         warnings.append(f"the last row, {names[-1]!r}, was read as a point")
 
-    summary = _summary(len(names), table)
-    if not wanted:
-        summary += " (--columns chooses others)"
-    coordinates = in_space(places, bool(roles.sphere))
-    return Points(names, aliases, coordinates, _positions(places, table), summary, table, warnings)
+    guesses = [_summary(len(names), table)]
+    # Headings such as lat and lon leave no doubt that their line is the header.
+    is_header_evident = spec.header_line and (roles.has_known_axes or wanted)
+    if given.header is None and not is_header_evident:
+        guesses.append(header_guess(spec, names_flag=options is not None))
+    uneven = [] if roles.sphere or roles.has_known_axes else _uneven_units(places, headings)
+    return Points(
+        names=names,
+        aliases=aliases,
+        coordinates=in_space(places, bool(roles.sphere)),
+        positions=_positions(places, table),
+        source=table,
+        guesses=[f"{path}: {guess}" for guess in guesses],
+        warnings=warnings,
+        uneven=uneven,
+    )
 
 
 def read_places(cells: Cells, header: list[str], sphere: list[int], flat: list[int]) -> np.ndarray:
@@ -114,7 +158,7 @@ def in_space(places: np.ndarray, has_angles: bool) -> np.ndarray:
     return np.c_[on_sphere(places[:, 0], places[:, 1]), places[:, 2:]]
 
 
-def rows_with_a_place(
+def _rows_with_a_place(
     cells: Cells, places: np.ndarray, headings: list[str], warnings: list[str]
 ) -> np.ndarray:
     """Return which rows have coordinates. A row that has only some is an error."""
@@ -160,6 +204,8 @@ def _summary(n_points: int, table: PointsTable) -> str:
         placing = f"{len(headings)} columns, {headings[0]!r} to {headings[-1]!r}"
     if table.roles.sphere:
         placing += " on the sphere"
+    if not table.roles.is_users_choice:
+        placing += " (--columns chooses others)"
     return f"{n_points:,} points, {naming}, placed by {placing}"
 
 
@@ -174,5 +220,5 @@ def _uneven_units(features: np.ndarray, headings: list[str]) -> list[str]:
         return []
     return [
         f"{headings[spreads.argmax()]!r} varies far more than most columns, which then count for "
-        "little: if their units differ, divide each by its standard deviation"
+        "little: if their units differ, pass --standardize"
     ]
