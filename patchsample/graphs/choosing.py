@@ -100,9 +100,11 @@ def _listed_nodes(
     """Return the nodes that the file of --have or --exclude names, if there is such a file."""
     if path is None:
         return np.empty(0, np.intp)
-    nodes, file_warnings = read_nodes(path, named, measured=measured)
-    warnings += file_warnings
-    return nodes
+    listed = read_nodes(path, named, measured=measured)
+    warnings += listed.warnings
+    if listed.sites:
+        return listed.sites.nodes[listed.sites.nodes >= 0]
+    return listed.nodes
 
 
 def _write_table(named: NamedGraph, draw: Draw) -> bytes:

@@ -1,10 +1,12 @@
 """`graph reconstruct`: fill in every node from the measured ones, and say how far to trust it."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.graphs import verdict
 from patchsample.graphs.decoding import Decoded, decode_classes, decode_quantities
@@ -36,6 +38,11 @@ def fill_in(
         small = is_small(path)
     with stages("samples", quietly=small) as progress:
         samples = read_samples(path, named, labels, progress)
+    if samples.sites:
+        nodes = samples.sites.nodes[samples.draw.nodes]
+        if (nodes < 0).any():
+            raise InputError(f"{path}: some of its places are not nodes of the graph")
+        samples = replace(samples, draw=replace(samples.draw, nodes=nodes))
     quantities = samples.layout.quantities
 
     # Rebuild every node from all the samples, and then some samples from the others.
@@ -79,7 +86,7 @@ def fill_in(
     return Output(
         table=_write_table(samples, decoded.signal, stages),
         description=description,
-        summary=[*named.summary, *verdict.in_words(quantities, scores, labels)],
+        summary=[*named.summary, *samples.guesses, *verdict.in_words(quantities, scores, labels)],
         warnings=warnings,
         plot=plot,
         report={

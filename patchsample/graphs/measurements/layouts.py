@@ -5,7 +5,7 @@ case, a signal has a row for each node, and a column for each time and quantity,
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import repeat
 
 import numpy as np
@@ -22,12 +22,14 @@ class Layout:
     """The columns of a table: their `headings`, and which of them hold the nodes and the times.
 
     If `node_column` is None, each node has a column, after those of `headings`. `times` maps a
-    column that tells the time to its text at each time. The remaining columns are quantities.
+    column that tells the time to its text at each time. `places` maps a column of coordinates to
+    its value at each node. The remaining columns are quantities.
     """
 
     headings: list[str]
     node_column: int | None
     times: dict[int, list[str]]
+    places: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def quantities(self) -> list[str]:
@@ -37,8 +39,21 @@ class Layout:
         return [
             heading
             for column, heading in enumerate(self.headings)
-            if column != self.node_column and column not in self.times
+            if column not in (self.node_column, *self.times, *self.places)
         ]
+
+    def with_places(self, node_heading: str, headings: list[str], places: np.ndarray) -> "Layout":
+        """Return the layout with a new heading for the nodes, and their coordinates after them."""
+        node_column = self.node_column
+        assert node_column is not None
+        before = self.headings[:node_column]
+        after = self.headings[node_column + 1 :]
+        times = {
+            column if column < node_column else column + len(headings): texts
+            for column, texts in self.times.items()
+        }
+        columns = dict(enumerate(places.T, start=node_column + 1))
+        return Layout([*before, node_heading, *headings, *after], node_column, times, columns)
 
     def title(self, column: int) -> str:
         """Return what a column of the signal holds."""
@@ -90,6 +105,8 @@ class Layout:
                 for column in range(len(self.headings)):
                     if column == self.node_column:
                         columns.append(names[block])
+                    elif column in self.places:
+                        columns.append(number_cells(self.places[column][block]))
                     elif column in times:
                         columns.append(repeat(times[column][time]))
                     else:

@@ -8,6 +8,7 @@ import numpy as np
 from patchsample.errors import InputError
 from patchsample.graphs.headings import NODE, PROBABILITY, is_name, is_time
 from patchsample.graphs.names import NodeFinder, Unmatched, list_names
+from patchsample.graphs.options import TableOptions, is_named, matching_column
 from patchsample.runtime.progress import Progress, silent
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import TOP_ROWS, Head
@@ -58,17 +59,22 @@ class _Evidence(NamedTuple):
     leftness: int
 
 
-def find_node_role(head: Head, finder: NodeFinder, warnings: list[str]) -> NodeRole:
-    """Return where the nodes are. A column called node settles it, and otherwise the names do."""
+def find_node_role(
+    head: Head, finder: NodeFinder, options: TableOptions, warnings: list[str]
+) -> NodeRole:
+    """Return where the nodes are. A flag or the heading node settles it, or else the names do."""
     if not head.rows:
         raise InputError("there is nothing in this file")
-    called_node = _column_called_node(head)
+    if options.node_column:
+        return _column_named_by_user(head, finder, options.node_column, options.header)
+    may_have_header = options.header is not False
+    called_node = _column_called_node(head) if may_have_header else None
     if called_node:
         return called_node
 
-    down = _column_of_known_names(head, finder, warnings)
-    across = _header_of_known_names(head, finder)
-    role = _either(down, across, finder) if down and across else down or across
+    down = _column_of_known_names(head, finder, options, warnings)
+    across = _header_of_known_names(head, finder, options) if may_have_header else None
+    role = _either(down, across, finder, options) if down and across else down or across
     if role:
         return role
 
@@ -80,6 +86,20 @@ def find_node_role(head: Head, finder: NodeFinder, warnings: list[str]) -> NodeR
         f"line {first.line}: neither a column nor the header names the graph's nodes, which are "
         f"{list_names(finder.names, 3)}"
     )
+
+
+def _column_named_by_user(
+    head: Head, finder: NodeFinder, wanted: str, header: bool | None
+) -> NodeRole:
+    """Return the column that --node-column names, by its heading or else by its number."""
+    reason = "--node-column names it"
+    clues = Clues(is_header=lambda cells: any(is_named(cell, wanted) for cell in cells))
+    if not wanted.isdecimal() and header is not False and known_header(head, clues):
+        spec = sniff(head, clues)
+        return NodeRole(spec, matching_column(spec.columns, wanted), reason)
+
+    column = matching_column(sniff(head, header=header).columns, wanted)
+    return NodeRole(_sniff_by_column(head, column, finder, header), column, reason)
 
 
 def _column_called_node(head: Head) -> NodeRole | None:
@@ -94,12 +114,14 @@ def _column_called_node(head: Head) -> NodeRole | None:
     return NodeRole(spec, headings.index(NODE), f"it is called {NODE!r}")
 
 
-def _column_of_known_names(head: Head, finder: NodeFinder, warnings: list[str]) -> NodeRole | None:
+def _column_of_known_names(
+    head: Head, finder: NodeFinder, options: TableOptions, warnings: list[str]
+) -> NodeRole | None:
     """Return the column that has the best evidence of holding nodes, and warn of a rival."""
     sample = head.with_later_rows()
     # One column more than the first row has is tried, as a row loses its empty cells at the end.
     n_columns = min(len(sample.below_title[0].cells) + 1, _COLUMNS_SEARCHED)
-    weighed = [_weigh_column(sample, column, finder) for column in range(n_columns)]
+    weighed = [_weigh_column(sample, column, finder, options) for column in range(n_columns)]
     ranked = sorted(filter(None, weighed), key=lambda pair: pair[0], reverse=True)
     if not ranked:
         return None
@@ -110,23 +132,25 @@ def _column_of_known_names(head: Head, finder: NodeFinder, warnings: list[str]) 
     if rivals:
         warnings.append(
             f"the column {_heading(best)!r} was taken to name the nodes: if {rivals[0]!r} does, "
-            f"head that one {NODE!r}"
+            f"head that one {NODE!r} or name it with --node-column"
         )
     return replace(best, spec=replace(best.spec, head=head))
 
 
-def _weigh_column(head: Head, column: int, finder: NodeFinder) -> tuple[_Evidence, NodeRole] | None:
+def _weigh_column(
+    head: Head, column: int, finder: NodeFinder, options: TableOptions
+) -> tuple[_Evidence, NodeRole] | None:
     """Describe the table as if this column held the nodes, unless it is unlikely to."""
     names = [row.cell(column) for row in head.below_title]
     is_known = [finder.knows(name) for name in names]
     if not any(is_known):
         return None
-    spec = sniff(head, Clues(key=KeyColumn(column, finder.knows, is_name)))
-    if spec.header_line is None:
-        spec = with_made_up_headings(spec, column)
+    spec = _sniff_by_column(head, column, finder, options.header)
     share = float(np.mean([finder.knows(row.cell(column)) for row in spec.first_rows]))
     role = NodeRole(spec, column, f"{share:.0%} of its cells name nodes")
     heading = _heading(role)
+    if options.names_as_time(heading) or options.names_as_values(heading):
+        return None
 
     # Readings and hours may be names of nodes by chance. So a column of numbers needs a heading
     # that says so, or must have nothing but times to its left.
@@ -147,8 +171,14 @@ def _weigh_column(head: Head, column: int, finder: NodeFinder) -> tuple[_Evidenc
     return evidence, role
 
 
-def with_made_up_headings(spec: TableSpec, node_column: int) -> TableSpec:
-    """Call the columns of a table with no header `node` and `value`, or `value1`, `value2`..."""
+def _sniff_by_column(
+    head: Head, node_column: int, finder: NodeFinder, header: bool | None
+) -> TableSpec:
+    """Describe a table whose nodes are in this column."""
+    spec = sniff(head, Clues(key=KeyColumn(node_column, finder.knows, is_name)), header)
+    if spec.header_line is not None:
+        return spec
+    # The columns are called node and value, or value1, value2 and so on.
     n_values = len(spec.columns) - 1
     headings = ["value"] if n_values == 1 else [f"value{number + 1}" for number in range(n_values)]
     headings.insert(node_column, NODE)
@@ -172,7 +202,9 @@ def _is_corner(cell: str) -> bool:
     return not cell or is_time(cell)
 
 
-def _header_of_known_names(head: Head, finder: NodeFinder) -> NodeRole | None:
+def _header_of_known_names(
+    head: Head, finder: NodeFinder, options: TableOptions
+) -> NodeRole | None:
     """Return the header that names the nodes, if there is one above the measurements."""
     width = head.body_width
     full_rows = [row for row in head.rows[:TOP_ROWS] if len(row.cells) >= width]
@@ -187,7 +219,7 @@ def _header_of_known_names(head: Head, finder: NodeFinder) -> NodeRole | None:
         names = [cell for cell in others if not is_time(cell)]
         n_known = sum(map(finder.knows, names))
         mostly_nodes = 2 * n_known >= len(names) and len(set(names)) == len(names)
-        if n_known and (is_time(corner) or mostly_nodes):
+        if n_known and (is_time(corner) or options.names_as_time(corner) or mostly_nodes):
             reason = f"{n_known} of its headings name nodes"
             return NodeRole(with_header(head, row, reason), None, reason)
         if has_numbers:
@@ -195,7 +227,9 @@ def _header_of_known_names(head: Head, finder: NodeFinder) -> NodeRole | None:
     return None
 
 
-def _either(down: NodeRole, across: NodeRole, finder: NodeFinder) -> NodeRole:
+def _either(
+    down: NodeRole, across: NodeRole, finder: NodeFinder, options: TableOptions
+) -> NodeRole:
     """Choose between a column and a header that both name nodes, as numbers may by chance."""
     # A line below the header is a row of values.
     if down.has_header and down.line < across.line:
@@ -203,7 +237,8 @@ def _either(down: NodeRole, across: NodeRole, finder: NodeFinder) -> NodeRole:
 
     # The header names the nodes if the first column holds times, or at any rate no nodes.
     first_column = [row.cells[0] for row in across.spec.first_rows]
-    if is_time(across.spec.columns[0]):
+    corner = across.spec.columns[0]
+    if is_time(corner) or options.names_as_time(corner):
         return across
     if first_column and all(map(DATE.match, first_column)):
         return across
@@ -214,6 +249,7 @@ def _either(down: NodeRole, across: NodeRole, finder: NodeFinder) -> NodeRole:
     if is_name(_heading(down)) or len(across.spec.columns) <= 2:
         return down
     raise InputError(
-        f"line {across.line}: both this line and a column hold names of nodes: head that "
-        f"column {NODE!r} if it names them, or the first column 'time' if this line does"
+        f"line {across.line}: both this line and a column hold names of nodes: if the "
+        f"column names them, head it {NODE!r} or pass --node-column; if this line does, head the "
+        "first column 'time' or pass --time-column"
     )

@@ -1,5 +1,7 @@
 """What to do with several rows for one node: set them side by side by time, or pool them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from patchsample.errors import InputError
@@ -11,16 +13,26 @@ def by_time(
     node_of_row: np.ndarray,
     times: Times,
     lines: np.ndarray,
+    angles: list[bool],
     are_labels: bool,
     warnings: list[str],
 ) -> np.ndarray:
     """Return a row for each node, and a column for each time and quantity.
 
-    `node_of_row` counts the measured nodes from 0. Rows with the same node and time are averaged.
+    `node_of_row` counts the measured nodes from 0. Rows with the same node and time are averaged,
+    and around the circle for the quantities that are `angles`.
     """
     shape = (node_of_row.max() + 1, times.count, values.shape[1])
     slots = (node_of_row, times.of_row)
     is_known = ~np.isnan(values)
+    if any(angles):
+        # Turn each direction to within half a circle of one that has its node and time.
+        example = np.zeros(shape)
+        rows, quantities = np.nonzero(is_known)
+        example[node_of_row[rows], times.of_row[rows], quantities] = values[rows, quantities]
+        turns = np.round((values - example[slots]) / 360)
+        values = np.where(angles, values - 360 * turns, values)
+
     sums = np.zeros(shape)
     counts = np.zeros(shape)
     np.add.at(sums, slots, np.where(is_known, values, 0))
@@ -48,7 +60,11 @@ def share_among_repeats(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 
 
 def warn_of_pooling(
-    values: np.ndarray, nodes: np.ndarray, lines: np.ndarray, names: list[str], warnings: list[str]
+    values: np.ndarray,
+    nodes: np.ndarray,
+    lines: np.ndarray,
+    name_of: Callable[[int], str],
+    warnings: list[str],
 ) -> None:
     """Warn if the rows of one node differ, as they may be meant for different times."""
     _, first_rows, node_of_row = np.unique(nodes, return_index=True, return_inverse=True)
@@ -57,6 +73,6 @@ def warn_of_pooling(
     if differs.any():
         row = differs.argmax()
         warnings.append(
-            f"line {lines[row]}: {names[nodes[row]]!r} comes again with another value, and such "
+            f"line {lines[row]}: {name_of(nodes[row])!r} comes again with another value, and such "
             "rows were pooled; for a result at each time, add a column 'time' that the nodes share"
         )

@@ -52,12 +52,15 @@ def time_columns_beside_nodes(header: list[str], cells: Cells, finder: NodeFinde
     return [column for column in range(len(header)) if tells_time(column)]
 
 
-def find_times(cells: Cells, headings: dict[int, str], nodes: np.ndarray, is_draw: bool) -> Times:
+def find_times(
+    cells: Cells, headings: dict[int, str], nodes: np.ndarray, is_draw: bool, has_other_values: bool
+) -> Times:
     """In a table with a column of nodes, return the times among the columns with these headings.
 
     There are none unless nodes come again at other times, and share those. Otherwise a date is
     only a remark on when each was visited, and a number is a measurement. A column that says which
-    variable a row holds sets rows apart as a time does.
+    variable a row holds sets rows apart as a time does. One column is kept for the values, unless
+    the table `has_other_values`.
     """
     no_times = Times([], np.zeros(len(cells), np.intp))
     nodes = _ranks(nodes)
@@ -69,7 +72,7 @@ def find_times(cells: Cells, headings: dict[int, str], nodes: np.ndarray, is_dra
     columns: list[int] = []
     time = no_times.of_row
     for column, heading in headings.items():
-        is_last_for_values = len(columns) + 1 == len(headings)
+        is_last_for_values = len(columns) + 1 == len(headings) and not has_other_values
         if is_last_for_values or not _may_tell_time(cells, column, heading):
             continue
         finer = _pairs(time, cells.texts(column).codes)

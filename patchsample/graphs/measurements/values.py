@@ -6,6 +6,7 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.files.spreadsheet import unguard
+from patchsample.graphs.guesses import were
 from patchsample.graphs.headings import is_class, is_remark
 from patchsample.graphs.names import list_names
 from patchsample.tables.cells import Cells
@@ -15,6 +16,8 @@ _LARGEST = 1e150  # Its square is still finite.
 _NO_DATA_CODES = (-999, -999.9, -9999, -9999.9, -99999)
 _NO_CLASS = BLANKS - {"none", "-", "--", "–", "."}  # Those may well be classes.
 _PERHAPS_A_CLASS = ("na", "null")  # NA may be North America, or Namibia.
+# scikit-learn and others mark a node that has no label in these ways.
+_PERHAPS_NO_CLASS = ("-1", "-99", "-999", "-9999", "unknown", "unlabeled", "unlabelled")
 
 
 class NumberReader:
@@ -25,6 +28,7 @@ class NumberReader:
     def __init__(self, warnings: list[str]) -> None:
         self._warnings = warnings
         self._has_warned_of_code = False
+        self._headed_as_classes: list[str] = []
 
     def value_columns(self, cells: Cells, headings: dict[int, str]) -> list[int]:
         """Return the columns to read. Beside measurements, one without any number holds remarks."""
@@ -32,9 +36,9 @@ class NumberReader:
         if not kept:
             _refuse_words(cells, headings)
             return list(headings)
-        for column, heading in headings.items():
-            if column not in kept:
-                self._warnings.append(f"the column {heading!r} has no number, and was left out")
+        left_out = [heading for column, heading in headings.items() if column not in kept]
+        if left_out:
+            self._warnings.append(f"{were(left_out)} left out, having no number")
         return kept
 
     def read(self, cells: Cells, column: int, heading: str) -> np.ndarray:
@@ -50,9 +54,7 @@ class NumberReader:
 
         has_fractions = (values % 1 > 0).any()
         if is_class(heading) and not has_fractions:
-            self._warnings.append(
-                f"{heading!r} was taken as a quantity: for classes, pass --labels"
-            )
+            self._headed_as_classes.append(heading)
         is_code = np.isin(values, _NO_DATA_CODES)
         if is_code.any() and not self._has_warned_of_code:
             self._has_warned_of_code = True
@@ -62,6 +64,13 @@ class NumberReader:
                 "stands for none, leave the cell blank"
             )
         return values
+
+    def finish(self) -> None:
+        """Give the warnings that speak of all the columns at once."""
+        if self._headed_as_classes:
+            self._warnings.append(
+                f"{were(self._headed_as_classes)} taken as a quantity: for classes, pass --labels"
+            )
 
 
 class ClassReader:
@@ -101,6 +110,18 @@ class ClassReader:
         texts = cells.texts(column)
         indices = [self._index(unguard(label)) for label in texts.distinct]
         return np.array(indices, float)[texts.codes]
+
+    def finish(self) -> None:
+        """Warn of a class that may stand for no label."""
+        keys = [key.casefold() for key in self._index_of]
+        # Among -1 and 1, or on a scale from -2 to 2, -1 is a class like the others.
+        is_signed = set(keys) == {"-1", "1"} or "-2" in keys
+        for key, label in zip(keys, self.classes, strict=True):
+            if key in _PERHAPS_NO_CLASS and not is_signed:
+                self._warnings.append(
+                    f"{label!r} was taken as a class: if it means unlabelled, leave those cells "
+                    "blank, and they will be filled in"
+                )
 
     def _index(self, label: str) -> float:
         """Return the index of a label's class, which is added if it is new."""
