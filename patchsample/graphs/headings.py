@@ -9,6 +9,8 @@ from patchsample.tables.rows import simplify
 NODE = "node"
 PROBABILITY = "probability"
 
+AXES = ("x", "y", "z")  # Coordinates are called so if their table has no header.
+
 # Every pattern here is matched against a simplified heading, or against one of its words.
 _WEIGHTS = ("weight", "weights", "w", "value", "strength", "similarity")  # The best comes first.
 _LENGTH = re.compile(
@@ -35,7 +37,7 @@ _DIRECTION = re.compile(
     r"(wind|wave|current|flow)?(dir(ection)?|richtung)|wd(ir)?|dd|bearing|azimuth?|heading|course"
     r"|aspect|angle|orientation|phase|strike|yaw"
 )
-_AXES = (  # The best comes first.
+_AXIS_HEADINGS = (  # The best comes first.
     ("x", "y", "z"),
     ("x", "y"),
     ("easting", "northing"),
@@ -66,6 +68,13 @@ def words(heading: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     parts = re.findall(r"[^\W_]+", spaced)
     return [simplify(heading), *map(str.casefold, parts)]
+
+
+def made_up_headings(n_values: int) -> list[str]:
+    """Return what the columns of measurements are called in a table that has no header."""
+    if n_values == 1:
+        return ["value"]
+    return [f"value{number}" for number in range(1, n_values + 1)]
 
 
 def is_name(heading: str) -> bool:
@@ -132,7 +141,7 @@ def plane_columns(headings: Sequence[str]) -> list[int]:
     """Return the columns of x, y and perhaps z, which may be headed like `x_km` or `Xloc`."""
     matches = [_AXIS.fullmatch(simplify(heading)) for heading in headings]
     bare = [match["axis"] if match else None for match in matches]
-    for axes in _AXES:
+    for axes in _AXIS_HEADINGS:
         if all(axis in bare for axis in axes):
             return [bare.index(axis) for axis in axes]
     return []

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from patchsample.errors import InputError
 from patchsample.files.spreadsheet import unguard
+from patchsample.tables.rows import simplify
 
 UNKNOWN = -1  # This stands for the node of a name that the graph lacks.
 Result = TypeVar("Result")
@@ -28,6 +29,11 @@ def list_names(names: Sequence[str], most: int = 5) -> str:
     if len(shown) < 2:
         return "".join(shown)
     return f"{', '.join(shown[:-1])} and {shown[-1]}"
+
+
+def is_footer(name: str) -> bool:
+    """Say whether a last row is more likely a sum of the others than a node or a site."""
+    return simplify(name) in ("total", "sum", "mean", "average")
 
 
 class Unmatched(InputError):

@@ -101,7 +101,9 @@ def test_the_header_of_a_graph_may_be_denied_or_affirmed():
     assert len(graph_of("0,1,2\n3,4,5.5\n5,7,1\n", options=TableOptions(header=False)).names) == 3
 
 
-@pytest.mark.parametrize(("wanted", "top"), [("Partner", "Survey\nid,partner,v,w\n"), ("2", "p,q,v,w\n")])
+@pytest.mark.parametrize(
+    ("wanted", "top"), [("Partner", "Survey\nid,partner,v,w\n"), ("2", "p,q,v,w\n")]
+)
 def test_the_column_of_nodes_may_be_named(wanted, top):
     text = top + "A,C,1,1\nB,D,2,1\n"
     assert samples_of(text).draw.nodes.tolist() == [0, 1]
@@ -250,6 +252,7 @@ def test_what_may_be_coordinates_or_edges_gets_a_hint():
     ("text", "names"),
     [
         ("id,x,y,t\n1,4,4.5,7\n2,1,0,5\n", ["1", "2"]),
+        ("id,x,y,t\n1,4,4.5,7\n2,1,0,5\nTotal,5,4.5,12\n", ["1", "2"]),
         ("t,Y,X\n7,4.5,4\n5,0,1\n", ["", ""]),
         ("well,easting,northing,t\nP,4,4.5,7\nQ,1,0,5\nR,,,9\nS,2,2,\n", ["P", "Q"]),
         ("record,x,y,t\n1,4,4.5,7\n3,1,0,5\n", ["1", "3"]),
@@ -285,6 +288,18 @@ def test_sites_that_name_nodes_say_which():
     mixed = samples_of("place,Latitude,Longitude,t\nChur,47°N,9°E,1\nThun,46.7,7.6,2\n", TOWNS)
     assert mixed.sites.nodes.tolist() == [1, -1]
     np.testing.assert_allclose(mixed.sites.coordinates[0], graph_of(TOWNS).coordinates[1])
+
+
+def test_stations_with_no_header():
+    samples = samples_of("4.5 4 7\n1 0 5\n", GRID)
+    assert samples.sites.coordinates[samples.draw.nodes].tolist() == [[4.5, 4], [1, 0]]
+    assert samples.layout.headings == ["node", "x", "y", "value"]
+    assert "if it has coordinates" in said(samples_of("3 4 7\n1 0 5\n", GRID).warnings)
+
+
+def test_stations_beside_a_graph_of_edges_get_a_hint():
+    with pytest.raises(ps.InputError, match="pass --points"):
+        samples_of("id,x,y,t\n1,4,4.5,7\n")
 
 
 def test_stations_in_other_coordinates_are_not_taken_for_rows():

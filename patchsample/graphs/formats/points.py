@@ -19,17 +19,15 @@ from patchsample.graphs.formats.point_roles import PointRoles, find_point_roles,
 from patchsample.graphs.guesses import header_guess
 from patchsample.graphs.headings import plane_columns
 from patchsample.graphs.limits import check_graph
-from patchsample.graphs.names import list_names
+from patchsample.graphs.names import is_footer, list_names
 from patchsample.graphs.options import NO_OPTIONS, TableOptions
 from patchsample.runtime.progress import Progress
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import Head
 from patchsample.tables.numbers import BLANKS, is_number
 from patchsample.tables.reading import read
-from patchsample.tables.rows import simplify
 from patchsample.tables.spec import TableSpec
 
-_FOOTERS = ("total", "sum", "mean", "average")
 _COLUMNS_LISTED = 6
 _UNEVEN_SPREAD = 20  # A column that varies this many times more than most drowns them out.
 
@@ -118,7 +116,7 @@ def read_points_table(
     # Without a column of names, a point has the number of its row.
     namings = [list(map(unguard, cells.texts(column).tolist())) for column in roles.names]
     names, *aliases = namings or [list(map(str, np.flatnonzero(is_placed).tolist()))]
-    if simplify(names[-1]) in _FOOTERS:
+    if is_footer(names[-1]):
         warnings.append(f"the last row, {names[-1]!r}, was read as a point")
 
     guesses = [_summary(len(names), table)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.graphs.headings import NODE, PROBABILITY, is_name, is_time
+from patchsample.graphs.headings import NODE, PROBABILITY, is_name, is_time, made_up_headings
 from patchsample.graphs.names import NodeFinder, Unmatched, list_names
 from patchsample.graphs.options import TableOptions, is_named, matching_column
 from patchsample.runtime.progress import Progress, silent
@@ -178,9 +178,7 @@ def _sniff_by_column(
     spec = sniff(head, Clues(key=KeyColumn(node_column, finder.knows, is_name)), header)
     if spec.header_line is not None:
         return spec
-    # The columns are called node and value, or value1, value2 and so on.
-    n_values = len(spec.columns) - 1
-    headings = ["value"] if n_values == 1 else [f"value{number + 1}" for number in range(n_values)]
+    headings = made_up_headings(len(spec.columns) - 1)
     headings.insert(node_column, NODE)
     return replace(spec, columns=headings)
 

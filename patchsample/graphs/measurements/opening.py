@@ -7,21 +7,22 @@ from typing import TypeVar
 
 import numpy as np
 
+from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.graphs.formats.opening import explaining_errors, head_of, read_bytes
 from patchsample.graphs.formats.points import PointsTable
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.guesses import header_guess, were
-from patchsample.graphs.headings import NODE, PROBABILITY, is_name
+from patchsample.graphs.headings import NODE, PROBABILITY, is_name, plane_columns, sphere_columns
 from patchsample.graphs.measurements import sites
 from patchsample.graphs.measurements.matching import nodes_of_rows
 from patchsample.graphs.measurements.node_roles import NodeRole, find_node_role
 from patchsample.graphs.measurements.sites import Sites
-from patchsample.graphs.names import NodeFinder, with_names_that_fit
+from patchsample.graphs.names import NodeFinder, Unmatched, with_names_that_fit
 from patchsample.graphs.options import TableOptions
 from patchsample.runtime.progress import Progress, silent
 from patchsample.tables.cells import Cells
-from patchsample.tables.head import Head
+from patchsample.tables.head import TOP_ROWS, Head
 from patchsample.tables.rows import simplify
 from patchsample.tables.spec import TableSpec
 from patchsample.tables.text import decode
@@ -89,10 +90,20 @@ def read_table(
             if placed and not (options and sites.has_only_places(*placed, named.source)):
                 spec, place = placed
                 return read(_table_of_sites(spec, place, named, options, progress))
-        return with_names_that_fit(
-            [named.names, *named.aliases],
-            lambda finder: read(_table_of_names(head, named, finder, options, progress)),
-        )
+        try:
+            return with_names_that_fit(
+                [named.names, *named.aliases],
+                lambda finder: read(_table_of_names(head, named, finder, options, progress)),
+            )
+        except Unmatched as error:
+            if named.source or not _has_coordinates(head):
+                raise
+            raise InputError(f"{error}; if the graph is a table of places, pass --points") from None
+
+
+def _has_coordinates(head: Head) -> bool:
+    rows = head.rows[:TOP_ROWS]
+    return any(sphere_columns(row.cells) or plane_columns(row.cells) for row in rows)
 
 
 def own_table(named: NamedGraph, progress: Progress = silent) -> OpenTable:
@@ -122,8 +133,19 @@ def _table_of_names(
     cells = role.read(progress)
     guesses = _guesses_of(role, named, options)
     if named.source:
+        if _may_have_places(role, named.source) and not (options and options.node_column):
+            warnings.append(
+                "it has no header, so its first numbers were taken as rows of the graph, from 0: "
+                "if it has coordinates, add a header that names them"
+            )
         role = _without_places(role, named.source)
     return OpenTable(role, cells, finder, warnings, guesses)
+
+
+def _may_have_places(role: NodeRole, points: PointsTable) -> bool:
+    """Say whether a table with no header has room for the coordinates of a nameless graph."""
+    has_room = len(role.spec.columns) > len(points.place_headings)
+    return has_room and not role.has_header and not points.roles.names and points.kind != "features"
 
 
 def _guesses_of(role: NodeRole, named: NamedGraph, options: TableOptions | None) -> list[str]:
@@ -182,7 +204,10 @@ def _table_of_sites(
     else:
         role = NodeRole(spec, naming.column, reason)
     finder = naming.finder or NodeFinder(named.names)
-    return OpenTable(role, cells, finder, warnings, [guess], found, site_of_row)
+    guesses = [guess]
+    if spec.header_line is None:
+        guesses = [f"it has no header, and its first {len(place)} columns were taken as the place"]
+    return OpenTable(role, cells, finder, warnings, guesses, found, site_of_row)
 
 
 def _with_node_column(spec: TableSpec, reason: str) -> NodeRole:

@@ -10,7 +10,7 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.graphs.formats.points import PointsTable
 from patchsample.graphs.graphs import NamedGraph
-from patchsample.graphs.headings import NODE
+from patchsample.graphs.headings import AXES, NODE
 from patchsample.graphs.measurements import opening
 from patchsample.graphs.measurements.angles import warn_of_angles
 from patchsample.graphs.measurements.by_layout import with_nodes_across, with_nodes_down
@@ -126,7 +126,7 @@ def _as_map(layout: Layout, points: PointsTable, keeps_heading: bool) -> Layout:
     # A table of points with no header has only numbers for headings.
     place_headings = points.place_headings
     if points.spec.header_line is None:
-        axes = ["lat", "lon"] if points.kind == "sphere" else ["x", "y", "z"]
-        place_headings = axes[: len(place_headings)]
+        axes = ("lat", "lon") if points.kind == "sphere" else AXES
+        place_headings = list(axes[: len(place_headings)])
         heading = NODE
     return layout.with_places(heading or NODE, place_headings, points.places)

@@ -9,12 +9,20 @@ from patchsample.files.spreadsheet import unguard
 from patchsample.graphs.formats.point_roles import sniff_points
 from patchsample.graphs.formats.points import PointsTable, in_space, read_places
 from patchsample.graphs.graphs import NamedGraph
-from patchsample.graphs.headings import NODE, PROBABILITY, is_name, plane_columns, sphere_columns
-from patchsample.graphs.names import UNKNOWN, NodeFinder, list_names
+from patchsample.graphs.headings import (
+    AXES,
+    NODE,
+    PROBABILITY,
+    is_name,
+    made_up_headings,
+    plane_columns,
+    sphere_columns,
+)
+from patchsample.graphs.names import UNKNOWN, NodeFinder, is_footer, list_names
 from patchsample.graphs.options import TableOptions, matching_column
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import Head
-from patchsample.tables.numbers import is_number
+from patchsample.tables.numbers import is_fraction, is_number
 from patchsample.tables.rows import simplify
 from patchsample.tables.sniffing import DATE
 from patchsample.tables.spec import TableSpec
@@ -69,7 +77,7 @@ def find_place_columns(
         return None
     spec = sniff_points(head, options.header)
     if spec.header_line is None:
-        return None
+        return None if options.node_column else _leading_coordinates(spec, points)
     headings = ["" if options.names_as_values(heading) else heading for heading in spec.columns]
     simple = [simplify(heading) for heading in headings]
     wanted = [simplify(heading) for heading in points.place_headings]
@@ -97,6 +105,20 @@ def find_place_columns(
             f"{list_names(points.place_headings)}: give both files the same coordinates"
         )
     return None
+
+
+def _leading_coordinates(
+    spec: TableSpec, points: PointsTable
+) -> tuple[TableSpec, list[int]] | None:
+    """With no header, a row like `1.5 2.5 7` starts with a place, as 1.5 numbers no row."""
+    n_axes = len(points.place_headings)
+    n_values = len(spec.columns) - n_axes
+    if points.kind != "plane" or points.roles.names or n_values < 1:
+        return None
+    if not any(is_number(row.cell(0)) and is_fraction(row.cell(0)) for row in spec.first_rows):
+        return None
+    headings = [*AXES[:n_axes], *made_up_headings(n_values)]
+    return replace(spec, columns=headings), list(range(n_axes))
 
 
 def has_only_places(spec: TableSpec, place: list[int], points: PointsTable) -> bool:
@@ -190,6 +212,13 @@ def read_sites(
             f"{np.count_nonzero(~has_place):,} row(s) with a blank coordinate, as on line "
             f"{cells.lines[has_place.argmin()]}, were skipped"
         )
+
+    # The sums below a table would make a site, far from all the others.
+    if len(cells) and node_of_name[name_of_row[-1]] == UNKNOWN:
+        last_name = names[name_of_row[-1]]
+        if is_footer(last_name):
+            has_place[-1] = False
+            warnings.append(f"the last row, {last_name!r}, was left out")
 
     # A site is a name at a place.
     rows = np.flatnonzero(has_place)
