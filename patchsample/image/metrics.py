@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from patchsample.runtime.compiling import kernel, read_only
+from patchsample.runtime.compiling import helper, kernel, read_only
 from patchsample.runtime.parallel import over_rows
 
 _PEAK = 255
@@ -17,7 +17,9 @@ _WINDOW = 7
 _C1 = (0.01 * _PEAK) ** 2
 _C2 = (0.03 * _PEAK) ** 2
 _MOMENTS = 4
-_LUMA_WEIGHTS = {1: np.array([1.0]), 3: np.array([0.299, 0.587, 0.114])}  # By the channels.
+_LUMA_OF_RED = 0.299
+_LUMA_OF_GREEN = 0.587
+_LUMA_OF_BLUE = 0.114
 
 
 @dataclass(frozen=True)
@@ -101,17 +103,18 @@ def ssim(original: np.ndarray, other: np.ndarray) -> float:
 
     def add_up(start: int, stop: int) -> float:
         # A kernel cannot allocate, so each range of rows gets its own scratch arrays.
-        total = _ssim_rows(
+        totals = np.zeros(columns)
+        _ssim_rows(
             start=start,
             stop=stop,
-            x=x,
-            y=y,
-            luma_weights=_LUMA_WEIGHTS[channels],
+            x=x.reshape(height, width * channels),
+            y=y.reshape(height, width * channels),
             recent_rows=np.zeros((window_height, 2, width)),
             column_sums=np.zeros((_MOMENTS, width)),
             window_sums=np.zeros((_MOMENTS, columns)),
+            totals=totals,
         )
-        return float(total)
+        return float(totals.sum())
 
     return sum(over_rows(add_up, rows, rows=_ROWS_AT_ONCE)) / (rows * columns)
 
@@ -143,18 +146,19 @@ def _ssim_rows(
     stop: int,
     x: np.ndarray,
     y: np.ndarray,
-    luma_weights: np.ndarray,
     recent_rows: np.ndarray,
     column_sums: np.ndarray,
     window_sums: np.ndarray,
-) -> float:
-    """Add up SSIM over the windows whose top row is in a range.
+    totals: np.ndarray,
+) -> None:
+    """Add up SSIM, down each column of windows, over those whose top row is in a range.
 
     With a and b the luma of x and y, `recent_rows` is a ring of the last rows of a and b.
     `column_sums` holds the sums of a, b, a² + b² and ab down each column of those rows, and
-    `window_sums` the same sums over each window. All three start at zero.
+    `window_sums` the same sums over each window. These three and `totals` start at zero.
+
+    Each loop writes to one row only, which lets the compiler turn it into vector instructions.
     """
-    channels = len(luma_weights)
     width = column_sums.shape[1]
     windows = window_sums.shape[1]
     window_height = len(recent_rows)
@@ -163,35 +167,20 @@ def _ssim_rows(
     share = 1 / count
     unbiased = count / (count - 1 if count > 1 else 1)
 
-    result = 0.0
     for row in range(start, stop + window_height - 1):
         # The new row takes the place of the oldest, in the ring and in the sums.
-        slot = np.uint64(row % window_height)
-        for j in range(width):
-            a = 0.0
-            b = 0.0
-            for c in range(channels):
-                at = np.uint64((row * width + j) * channels + c)
-                a += luma_weights[c] * x[at]
-                b += luma_weights[c] * y[at]
-            old_a = recent_rows[slot, 0, j]
-            old_b = recent_rows[slot, 1, j]
-            recent_rows[slot, 0, j] = a
-            recent_rows[slot, 1, j] = b
-            column_sums[0, j] += a - old_a
-            column_sums[1, j] += b - old_b
-            column_sums[2, j] += a * a + b * b - old_a * old_a - old_b * old_b
-            column_sums[3, j] += a * b - old_a * old_b
+        a = recent_rows[row % window_height, 0]
+        b = recent_rows[row % window_height, 1]
+        _add_moments(a, b, column_sums, sign=-1.0)
+        _luma(x[row], a)
+        _luma(y[row], b)
+        _add_moments(a, b, column_sums, sign=1.0)
         if row < start + window_height - 1:  # The ring is not yet full.
             continue
 
         # Add up the columns of each window.
         for moment in range(_MOMENTS):
-            for j in range(windows):
-                window_sums[moment, j] = column_sums[moment, j]
-            for shift in range(1, window_width):
-                for j in range(windows):
-                    window_sums[moment, j] += column_sums[moment, np.uint64(j + shift)]
+            _sliding_sums(column_sums[moment], window_sums[moment])
 
         # SSIM = (2 μa μb + C1)(2 σab + C2) / ((μa² + μb² + C1)(σa² + σb² + C2)).
         for j in range(windows):
@@ -201,5 +190,44 @@ def _ssim_rows(
             covariance = unbiased * (window_sums[3, j] * share - mean_a * mean_b)
             numerator = (2 * mean_a * mean_b + _C1) * (2 * covariance + _C2)
             denominator = (mean_a * mean_a + mean_b * mean_b + _C1) * (variances + _C2)
-            result += numerator / denominator
-    return result
+            totals[j] += numerator / denominator
+
+
+@helper
+def _luma(samples: np.ndarray, luma: np.ndarray) -> None:
+    """Fill in the luma of one row of grey or RGB samples."""
+    if len(samples) == len(luma):
+        for j in range(len(luma)):
+            luma[j] = samples[j]
+        return
+    for j in range(len(luma)):
+        red = _LUMA_OF_RED * samples[np.uint64(3 * j)]
+        green = _LUMA_OF_GREEN * samples[np.uint64(3 * j + 1)]
+        blue = _LUMA_OF_BLUE * samples[np.uint64(3 * j + 2)]
+        luma[j] = red + green + blue
+
+
+@helper
+def _add_moments(a: np.ndarray, b: np.ndarray, sums: np.ndarray, sign: float) -> None:
+    """Add a, b, a² + b² and ab to the four rows of `sums`, or take them away."""
+    for j in range(len(a)):
+        sums[0, j] += sign * a[j]
+    for j in range(len(a)):
+        sums[1, j] += sign * b[j]
+    for j in range(len(a)):
+        sums[2, j] += sign * (a[j] * a[j] + b[j] * b[j])
+    for j in range(len(a)):
+        sums[3, j] += sign * a[j] * b[j]
+
+
+@helper
+def _sliding_sums(values: np.ndarray, sums: np.ndarray) -> None:
+    """Fill `sums` with the sum of `values` in each window. The two lengths give its width."""
+    window_width = len(values) - len(sums) + 1
+    for j in range(len(sums)):
+        # A loop of constant length is unrolled, so that the outer one can run on vectors.
+        total = 0.0
+        for shift in range(_WINDOW):
+            if shift < window_width:
+                total += values[np.uint64(j + shift)]
+        sums[j] = total

@@ -61,5 +61,10 @@ def black_out(pixels: np.ndarray, kept: np.ndarray, size: int) -> np.ndarray:
     height, width, channels = pixels.shape
     # A mask with an entry for every sample multiplies faster than one that is broadcast.
     lines = kept.repeat(size * channels, axis=1)[:, : width * channels]
-    mask = lines.repeat(size, axis=0)[:height]
-    return pixels * mask.reshape(pixels.shape)
+    samples = pixels.reshape(height, width * channels)
+    result = np.empty(samples.shape, pixels.dtype)
+    # Taking one line of every patch at a time spares a mask of the picture's size.
+    for line in range(min(size, height)):
+        source = samples[line::size]
+        np.multiply(source, lines[: len(source)], out=result[line::size])
+    return result.reshape(pixels.shape)
