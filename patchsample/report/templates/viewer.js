@@ -1,4 +1,6 @@
 "use strict";
+const SMALL_PIXELS = 3e6;
+const MIN_GRID_CELL = 64; // The grid shows once a patch is this many screen pixels wide.
 const byId = (id) => document.getElementById(id);
 const stage = byId("stage");
 const [width, height, patch] = ["width", "height", "patch"].map((key) => Number(stage.dataset[key]));
@@ -9,6 +11,7 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 function draw() {
   const scale = fitScale() * view.zoom;
+  // Keep the view inside the picture along one axis, and return where the picture then starts.
   const corner = (key, side, room) => {
     const half = Math.min(room / scale, side) / 2;
     view[key] = clamp(view[key], half, side - half);
@@ -21,19 +24,24 @@ function draw() {
     image.hidden = image.id !== "original" && image.id !== against;
     // A full-size JPEG lies as its camera stored it, and is turned about its middle.
     const turn = image.dataset.turned ?? "1,0,0,1";
-    const [wide, high] = (turn.startsWith("0") ? [height, width] : [width, height]).map((side) => side * scale);
+    const isSideways = turn.startsWith("0");
+    const wide = scale * (isSideways ? height : width);
+    const high = scale * (isSideways ? width : height);
     image.style.cssText = `left:${left + (width * scale - wide) / 2}px;top:${top + (height * scale - high) / 2}px;
       width:${wide}px;height:${high}px;transform:matrix(${turn},0,0)`;
     // A small picture is cheap to load; a large one waits until its preview would show blur.
-    const wanted = width * height < 3e6 || (view.zoom > 1 && width * scale * devicePixelRatio > image.naturalWidth);
-    if (!image.hidden && wanted) loadFullSize(image);
+    const isSmall = width * height < SMALL_PIXELS;
+    const isBlurred = view.zoom > 1 && width * scale * devicePixelRatio > image.naturalWidth;
+    if (!image.hidden && (isSmall || isBlurred)) loadFullSize(image);
   }
+
+  // Update the labels, the divider and the grid of patches.
   byId("tag").textContent = byId(against).alt;
   byId("zoom").value = `${Math.round(100 * scale)}%`;
   byId("left").style.clipPath = `inset(0 ${100 - byId("split").value}% 0 0)`;
   byId("divider").style.left = `${byId("split").value}%`;
   const cell = patch * scale;
-  byId("grid").hidden = cell < 64 || view.zoom === 1;
+  byId("grid").hidden = cell < MIN_GRID_CELL || view.zoom === 1;
   byId("grid").style.backgroundSize = `${cell}px ${cell}px`;
   byId("grid").style.backgroundPosition = `${left}px ${top}px`;
   stage.classList.toggle("close", scale >= 2);
@@ -58,7 +66,9 @@ function loadFullSize(image) {
 // Zoom about a point, given in screen pixels from the middle of the stage.
 function zoomBy(factor, dx = 0, dy = 0) {
   const before = fitScale() * view.zoom;
-  view.zoom = clamp(view.zoom * factor, 1, Math.max(1, Math.min(64, 256 / patch) / fitScale(), 4 / fitScale()));
+  // At the closest, a patch is 256 screen pixels wide, and a pixel from 4 to 64.
+  const maxScale = clamp(256 / patch, 4, 64);
+  view.zoom = clamp(view.zoom * factor, 1, Math.max(1, maxScale / fitScale()));
   const shift = 1 / before - 1 / (fitScale() * view.zoom);
   view.x += dx * shift;
   view.y += dy * shift;
