@@ -51,9 +51,8 @@ class PatchExperiment(Experiment):
         super().__init__(picture, grid, settings, stages)
         _check_feasible(settings, self.n_nodes)
         with stages("graph") as progress:
-            self.patches = cut(picture.values, settings.patch_size)
             self.graph = knn_graph(
-                self.patches,
+                self._patches(settings),
                 settings.neighbors,
                 search=settings.search,
                 laplacian=settings.laplacian,
@@ -85,7 +84,7 @@ class PatchExperiment(Experiment):
             solution = solve(
                 self.graph,
                 draw,
-                self.patches[draw.nodes],
+                self._patches(settings)[draw.nodes],
                 settings.gamma,
                 settings.power,
                 tolerance=_TOLERANCE,
@@ -102,6 +101,10 @@ class PatchExperiment(Experiment):
             unsampled=len(solution.unsampled),
             warnings=(*drawn.warnings, *decoder_warnings),
         )
+
+    def _patches(self, settings: Settings) -> np.ndarray:
+        """Return a row for each patch. They are quick to cut, and too large to hold on to."""
+        return cut(self.picture.values, settings.patch_size)
 
     def _importance(self, settings: Settings, k: int) -> _Importance:
         """Return p̃, or p* if that is asked for."""
@@ -135,7 +138,7 @@ class PatchExperiment(Experiment):
             if settings.sampling == "refined":
                 return refine(
                     self.graph,
-                    self.patches,
+                    self._patches(settings),
                     m,
                     p,
                     gamma=settings.gamma,
