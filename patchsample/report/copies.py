@@ -15,6 +15,9 @@ from patchsample.image.write import encode_picture
 
 # Below this many pixels, a PNG is small enough, and quicker to make than the others.
 _MANY_PIXELS = 3e6
+# The WebP encoder takes about 17 bytes of memory for each pixel, and a PNG takes next to none.
+_MAX_WEBP_PIXELS = 64e6
+_ROWS_AT_ONCE = 64
 _QUICKEST_WEBP = {"method": 0, "quality": 0}  # In a lossless WebP, both set only the effort.
 
 
@@ -42,6 +45,8 @@ def exact_copy(picture: Picture, source: bytes = b"") -> Copy:
 
 def _as_webp(picture: Picture) -> Copy | None:
     """Return a lossless WebP, if that format can hold the picture."""
+    if picture.width * picture.height > _MAX_WEBP_PIXELS:
+        return None
     try:
         data, warnings = encode_picture(picture.with_metadata(dpi=None), "WEBP", **_QUICKEST_WEBP)
     except InputError:  # The picture is too wide or too high.
@@ -56,18 +61,31 @@ def _from_jpeg(picture: Picture, source: bytes) -> Copy | None:
         return None
     try:
         with pillow_unguarded():
-            stored = np.atleast_3d(np.asarray(Image.open(io.BytesIO(data), formats=["JPEG"])))
+            stored = Image.open(io.BytesIO(data), formats=["JPEG"])
+            stored.load()
     except OSError:
         return None
 
-    # Try the eight orientations. Comparing the first row rules out most of them cheaply.
-    pixels = picture.values
+    # Undo each of the eight orientations in turn.
     for is_transposed, down, across in product((False, True), (1, -1), (1, -1)):
-        turned = stored[::down, ::across]
+        unturned = picture.values
         matrix = (across, 0, 0, down)
         if is_transposed:
-            turned = turned.swapaxes(0, 1)
+            unturned = unturned.swapaxes(0, 1)
             matrix = (0, across, down, 0)
-        if np.array_equal(turned[0], pixels[0]) and np.array_equal(turned, pixels):
+        if _has_pixels(stored, unturned[::down, ::across]):
             return Copy(".jpg", data, turn=matrix)
     return None
+
+
+def _has_pixels(image: Image.Image, pixels: np.ndarray) -> bool:
+    """Say whether an image has these pixels. Going by strips spares a copy, and ends early."""
+    height, width, _ = pixels.shape
+    if image.size != (width, height):
+        return False
+    for top in range(0, height, _ROWS_AT_ONCE):
+        bottom = min(top + _ROWS_AT_ONCE, height)
+        strip = np.atleast_3d(np.asarray(image.crop((0, top, width, bottom))))
+        if not np.array_equal(strip, pixels[top:bottom]):
+            return False
+    return True

@@ -72,8 +72,10 @@ def _pictures_and_page(
         else:
             is_exact = settings["sampling"] == "optimal"
             files[names.HEATMAP] = heatmap.heatmap_png(importance, exact=is_exact)
-        files[names.THUMBNAIL] = page.thumbnail(pictures[names.RECONSTRUCTION])
-        inline.update(page.inline_pictures(pictures, files[names.HEATMAP], settings["patch_size"]))
+        patch_size = settings["patch_size"]
+        previews = page.previews_of(pictures, patch_size)
+        files[names.THUMBNAIL] = page.thumbnail(previews[names.RECONSTRUCTION])
+        inline.update(page.inline_pictures(pictures, previews, files[names.HEATMAP], patch_size))
 
     # The slowest jobs come first, so that the threads finish together.
     jobs: list[Callable[[], None]] = []

@@ -39,8 +39,22 @@ def report_page(
     return fill("report.html", report=report, names=names, copies=copies, command=command, **inline)
 
 
+def previews_of(pictures: dict[str, Picture], patch_size: int) -> dict[str, Picture]:
+    """Return a small version of each full-size picture."""
+    previews = {}
+    for name, picture in pictures.items():
+        if name != names.SAMPLED:
+            previews[name] = shrink(picture, _PREVIEW_SIDE)
+    # Dropped pixels are transparent in their file. Here they are black, as dropped patches are.
+    sampled = replace(pictures[names.SAMPLED], alpha=None)
+    previews[names.SAMPLED] = (
+        _middle(sampled) if patch_size == 1 else shrink(sampled, _SAMPLED_SIDE)
+    )
+    return previews
+
+
 def inline_pictures(
-    pictures: dict[str, Picture], heatmap_png: bytes, patch_size: int
+    pictures: dict[str, Picture], previews: dict[str, Picture], heatmap_png: bytes, patch_size: int
 ) -> dict[str, Any]:
     """Return the previews and maps that the page holds itself."""
     # A cell of an error map is a square of whole patches. Both maps share one scale.
@@ -53,15 +67,8 @@ def inline_pictures(
     }
     large_error = max(np.percentile(error, _ERROR_PERCENTILE) for error in errors.values())
     scale = float(max(1, math.ceil(large_error)))
-
-    # Dropped pixels are transparent in their file. Here they are black, as dropped patches are.
-    sampled = replace(pictures[names.SAMPLED], alpha=None)
-    sampled = _middle(sampled) if patch_size == 1 else shrink(sampled, _SAMPLED_SIDE)
-    shown = pictures | {names.SAMPLED: sampled}
     return {
-        "previews": {
-            name: _uri(_jpeg(picture, _PREVIEW_SIDE), "jpeg") for name, picture in shown.items()
-        },
+        "previews": {name: _uri(_jpeg(preview), "jpeg") for name, preview in previews.items()},
         "heatmap": _uri(heatmap_png, "png"),
         "error_maps": {
             name: _uri(heatmap.shares_png(error / scale), "png") for name, error in errors.items()
@@ -74,7 +81,7 @@ def inline_pictures(
 
 def thumbnail(picture: Picture) -> bytes:
     """Return a small JPEG for the index."""
-    return _jpeg(picture, _THUMBNAIL_SIDE)
+    return _jpeg(shrink(picture, _THUMBNAIL_SIDE))
 
 
 def _middle(picture: Picture) -> Picture:
@@ -86,9 +93,9 @@ def _middle(picture: Picture) -> Picture:
     return replace(picture, values=picture.values[top : top + height, left : left + width])
 
 
-def _jpeg(picture: Picture, side: int) -> bytes:
-    """Return the picture as a JPEG file whose longer side is at most `side`."""
-    data, _ = encode_picture(shrink(picture, side), "JPEG", **_SMALL_JPEG)
+def _jpeg(picture: Picture) -> bytes:
+    """Return the picture as a small JPEG file."""
+    data, _ = encode_picture(picture, "JPEG", **_SMALL_JPEG)
     return data
 
 

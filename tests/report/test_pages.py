@@ -12,6 +12,7 @@ from PIL import Image, ImageOps
 from playwright.sync_api import expect, sync_playwright
 
 import patchsample as ps
+from patchsample.image.picture import Picture
 from patchsample.report import copies
 from tests.helpers import encoded, report_in, save_photo
 
@@ -108,6 +109,20 @@ def test_light_copies_are_true_to_the_pixels_and_hold_no_exif(orientation, cli, 
     page.get_by_role("radio", name="decoded archive").check()
     expect(page.locator("#archive")).to_have_attribute("src", re.compile(r"archive\.webp$"))
     assert middle_colour(page) == list(ps.decompress("outputs/a/a.psz").getpixel(middle))
+
+
+def test_a_jpeg_is_reused_only_if_every_row_is_the_pictures(monkeypatch):
+    monkeypatch.setattr(copies, "_MANY_PIXELS", 0)
+    source = encoded(np.random.default_rng(0).integers(0, 256, (150, 40, 3), np.uint8), "JPEG")
+    pixels = np.array(Image.open(io.BytesIO(source)))
+    assert copies.exact_copy(Picture(pixels), source).suffix == ".jpg"
+    pixels[-1, -1, -1] ^= 1
+    assert copies.exact_copy(Picture(pixels), source).suffix == ".webp"
+
+    monkeypatch.setattr(copies, "_MAX_WEBP_PIXELS", 150 * 40 - 1)
+    copy = copies.exact_copy(Picture(pixels), source)
+    assert copy.suffix == ".png"
+    np.testing.assert_array_equal(Image.open(io.BytesIO(copy.data)), pixels)
 
 
 def test_the_page_of_kept_pixels_says_so_and_gives_its_command(cli, page):
