@@ -17,11 +17,13 @@ _LENGTH = re.compile(
     r"dist(ance)?s?|len(gth)?|km|kilomet(er|re)s|met(er|re)s|miles?|cost|traveltime|duration"
     r"|minutes|dissimilarity|(length|distance|dist)(in)?(m|km|mi)"
 )
+# With one of these words, as in "inverse distance", a higher value means nearer.
 _INVERTS_A_LENGTH = {"inverse", "inv", "weight", "similarity", "per"}
 _LATITUDE = re.compile(r"(decimal)?lat(itude?|itudine)?(deg(rees)?|dd|n)?|breite(ngrad)?")
 _LONGITUDE = re.compile(
     r"(decimal)?(lon|long|lng|longitude?|longitudine)(deg(rees)?|dd|e)?|länge(ngrad)?"
 )
+# pandas reads an empty heading as "Unnamed: 0", and people save it so.
 _NAME = re.compile(
     r"(node|vertex|station|site|sensor|point|sample|item|user|stop|device|location)?"
     r"(id|name|code|number)?|index|numéro|numero|nom|unnamed0"
@@ -65,6 +67,7 @@ def words(heading: str) -> list[str]:
     >>> words("stop_lat"), words("StartTime")
     (['stoplat', 'stop', 'lat'], ['starttime', 'start', 'time'])
     """
+    # Words end at punctuation, and where a capital follows a small letter.
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     parts = re.findall(r"[^\W_]+", spaced)
     return [simplify(heading), *map(str.casefold, parts)]

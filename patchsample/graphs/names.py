@@ -49,6 +49,7 @@ class NodeFinder:
 
     def exact(self, cell: str) -> int:
         """Return the node that has just this name, or UNKNOWN."""
+        # An apostrophe may be our own guard against formulas, or a part of the name.
         if cell.startswith("'") and unguard(cell) in self._node_of:
             return self._node_of[unguard(cell)]
         return self._node_of.get(cell, UNKNOWN)

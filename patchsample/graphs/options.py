@@ -89,5 +89,6 @@ def matching_column(header: list[str], wanted: str) -> int:
 def is_named(heading: str, wanted: str) -> bool:
     """Say whether a list like `height,pixel*` names a heading, in any case."""
     heading = heading.casefold()
+    # The whole text may be one heading with a comma, and brackets in it may be no pattern.
     patterns = [wanted.casefold(), *map(str.strip, wanted.casefold().split(","))]
     return any(heading == pattern or fnmatchcase(heading, pattern) for pattern in patterns)

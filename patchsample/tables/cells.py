@@ -85,6 +85,7 @@ class Cells:
         stored = self.columns[column]
         if not isinstance(stored, Texts):
             return stored.astype(float)
+        # Each distinct cell is converted once.
         values = [float(text) if DECIMAL.fullmatch(text) else math.nan for text in stored.distinct]
         return np.array(values, float)[stored.codes]
 
@@ -114,6 +115,7 @@ class Cells:
         """Return columns end to end, if all their cells are plain whole numbers."""
         if not len(self):
             return None
+        # pandas' integers serve as they are. Any other column is judged by its text.
         pieces = []
         for column in columns:
             stored = self.columns[column]

@@ -90,6 +90,7 @@ class CleanText:
 
     def cell(self, line: int, column: int) -> str:
         """Return the text of one cell."""
+        # Cells are mostly asked for row by row, so the last row is kept.
         if self._last_row[0] != line:
             found = LINE.match(self._data, self._line_starts[line - self.first_line])
             cells = split_line(found[0].decode(), self._separator) if found else []
@@ -117,6 +118,7 @@ class CleanText:
         chunks = []
         start = self._start
         while start < self._stop:
+            # A chunk ends at the first line end beyond its size.
             stop = self._data.find(b"\n", start + size, self._stop)
             if stop < 0:
                 stop = self._stop
@@ -145,6 +147,7 @@ class CleanText:
             return arrays
 
         parsed = thread_map(parse, range(len(self._chunks)))
+        # A column holds numbers only if it does so in every chunk.
         numbers = {}
         for column, pieces in enumerate(zip(*parsed, strict=True)):
             if column in as_text:
@@ -160,11 +163,13 @@ def _find_first_row(spec: TableSpec) -> tuple[int, int]:
     number = 1
     for found in LINE.finditer(spec.head.text.data):
         line = found[0].decode()
+        # Comments and blank lines may stand between the header and the first row.
         is_below_header = number >= spec.first_line
         if is_below_header and line.strip(" \r\n") and not spec.head.dialect.skips(number, line):
             break
         offset = found.end()
         number += 1
+    # A row of units further down would be parsed as data.
     if number < (spec.head.dialect.units_line or 0):
         raise NotClean
     return offset, number

@@ -38,6 +38,7 @@ def sheet_as_csv(data: bytes, warnings: list[str]) -> bytes:
 def _first_sheet(data: bytes, warnings: list[str]) -> bytes:
     import openpyxl
 
+    # Check every part before an XML parser sees it, and look out for formulas on the way.
     archive = zipfile.ZipFile(io.BytesIO(data))
     size = sum(file.file_size for file in archive.infolist())
     limits.check(size, limits.MARKUP_BYTES, "unpacked bytes of markup")
@@ -47,6 +48,7 @@ def _first_sheet(data: bytes, warnings: list[str]) -> bytes:
         check_markup(part)
         has_formulas = has_formulas or bool(_FORMULA.search(part))
 
+    # With `data_only`, a formula's cell holds its stored result.
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     for sheet in sheets:
@@ -77,6 +79,7 @@ def _uncomputed_formulas(data: bytes, sheet: Any, warnings: list[str]) -> set[_P
     if _ASKS_TO_BE_COMPUTED.search(zipfile.ZipFile(io.BytesIO(data)).read(WORKBOOK)):
         zeros = [position for position, cell in results.items() if cell.value == 0]
 
+    # If no formula has any other result, the zeros are surely no results.
     if len(uncomputed) + len(zeros) == len(results):
         uncomputed += zeros
     elif zeros:

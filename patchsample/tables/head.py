@@ -32,7 +32,9 @@ _ROWS_SEARCHED_FOR_UNITS = 5
 _TITLE_LINES = 3
 _NEARLY = 0.9
 
+# This is a line of two words and a number, such as `a b 0,5`.
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"(?:[^\s,;|]+\s+){2}\d+(?:,\d+)?\s*")
+# A unit is a known symbol, anything in brackets, or a ratio such as m/s.
 _UNIT = re.compile(
     r"|-|%|\[.*\]|\(.*\)|[°º] ?[CFNE]?|deg\w*|UTC|K|"
     r"[kcm]?m|[kmµ]?g|h?Pa|pp[mb]|s|[\wµ]{1,3}/\w{1,3}"
@@ -79,6 +81,7 @@ class Head:
         """Return the head without a row of units, like `,°C,mm`, below the header."""
         for index in range(1, min(_ROWS_SEARCHED_FOR_UNITS, len(self.rows) - 1)):
             above, row, below = self.rows[index - 1 : index + 2]
+            # Units stand below a header that is at least as wide, and above numbers.
             fits = len(above.cells) >= len(row.cells) and any(map(is_number, below.cells))
             if fits and _holds_units(row.cells):
                 dialect = replace(self.dialect, units_line=row.line)
@@ -117,6 +120,7 @@ def read_head(
     if declared:
         lines = lines[1:]
 
+    # What the caller or the file says comes before a guess.
     separator = separator or text.separator
     if separator:
         reason = "it was given"
@@ -150,6 +154,7 @@ def _guess_separator(lines: list[str]) -> tuple[str, str]:
         separator = "\t" if "\t" in lines[-1] else SPACES
         return separator, "the lines end in a number, whose comma is a decimal mark"
 
+    # Take the first separator that splits nearly as many lines as the best one does.
     n_split = {separator: _count_widths(lines, separator).total() for separator in SEPARATORS}
     best = max(n_split.values())
     enough = max(min(best - _TITLE_LINES, _NEARLY * best), best / 2)

@@ -15,8 +15,10 @@ BLANKS = frozenset(
 )
 
 DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)  # Like -1.5e3.
+# These have one decimal mark at most, which is a point or a comma.
 _UNGROUPED = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction, or over a thousand.
+# These have groups of thousands, as in 1.234,5 or 1 234, and then perhaps another mark.
 _GROUPED = re.compile(
     r"(?P<whole>[+-]?[1-9]\d{0,2}(?P<group>[., '’\xa0\u202f])\d{3}(?:(?P=group)\d{3})*)"
     r"(?:(?!(?P=group))(?P<mark>[.,])(?P<fraction>\d+))?"
@@ -56,6 +58,7 @@ def parse_numbers(
     A cell like 1,234 is read as the rest of the column is. With no other clue, a point is decimal,
     and a comma is decimal in a table split by semicolons. Any other case is an error.
     """
+    # Read each cell by itself, and note what it shows of the column's decimal mark.
     values = np.empty(len(cells))
     evident_marks = set()
     ambiguous_rows: dict[str, list[int]] = {}

@@ -63,6 +63,7 @@ def read_messy(
     """Return the rows of any table, by way of the forgiving reader."""
     text = spec.head.text
     width = len(spec.columns)
+    # This count serves only the progress bar.
     n_lines = max(text.data.count(b"\n"), text.data.count(b"\r")) + 1
     rows = (row for row in read_rows(text, spec.head.dialect) if row.line >= spec.first_line)
 
@@ -78,6 +79,7 @@ def read_messy(
                 )
             lines.append(line)
         limits.check(len(lines) * width, limits.CELLS, "cells")
+        # Turn the batch into columns.
         padded = [cells + [""] * (width - len(cells)) for _, cells in batch]
         for column, column_cells in enumerate(zip(*padded, strict=True)):
             codes[column].append(encode(column_cells, code_of[column]))

@@ -55,6 +55,7 @@ class Dialect:
         mark = COMMENT.match(line)
         if not mark:
             return number == 1 and bool(DECLARED_SEPARATOR.fullmatch(line))
+        # With no space after its mark, a line as wide as the rows may be one of them.
         if mark["space"] is None and self.usual_width > 1:
             cells = split_line(line, self.separator)
             if len(cells) == self.usual_width and simplify(cells[0]) not in self.commented_headings:

@@ -10,6 +10,7 @@ from patchsample.tables.numbers import is_blank, is_number
 from patchsample.tables.rows import Row
 from patchsample.tables.spec import TableSpec, with_header, without_header
 
+# A date or a time starts like 2024-01-31, 31.01.2024 or 06:00, or is a month like 2024-01.
 DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d\d?:\d\d|\d{4}-\d\d$")
 _MAX_WIDE_TITLES = 5  # This many titles may be as wide as the header below them.
 
@@ -58,6 +59,7 @@ def sniff(head: Head, clues: Clues = NO_CLUES, header: bool | None = None) -> Ta
     if header is False:
         return _headless(head, clues, "it was said to have none")
 
+    # Headings that the caller knows outweigh every rule.
     known = known_header(head, clues)
     if known:
         return with_header(head, known, "it has the expected headings")
@@ -70,6 +72,7 @@ def sniff(head: Head, clues: Clues = NO_CLUES, header: bool | None = None) -> Ta
             if reason:
                 return with_header(head, row, reason)
 
+    # No rule found a header, so only the user's word can make one.
     if header:
         return with_header(head, head.below_title[0], "it was said to have one")
     return _headless(head, clues, "its first row looks like the others")
@@ -168,6 +171,7 @@ def _heading_above_known_names(candidate: _Candidate) -> str | None:
 def _new_words_above_numbers(candidate: _Candidate) -> str | None:
     if not (candidate.is_all_words and candidate.is_new):
         return None
+    # One column of numbers is enough, as the others may hold names.
     for column in range(len(candidate.row.cells)):
         cells = [row.cell(column) for row in candidate.data if row.cells != candidate.row.cells]
         filled = [cell for cell in cells if not is_blank(cell)]
@@ -230,6 +234,7 @@ def _words_alone(candidate: _Candidate) -> str | None:
     return None
 
 
+# The rules are tried in this order. Only the sure ones apply where words may be data.
 _SURE_RULES = (_heading_above_known_names, _new_words_above_numbers)
 _RULES = (
     *_SURE_RULES,

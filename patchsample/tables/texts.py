@@ -30,6 +30,7 @@ class Texts:
 
     def only(self, rows: np.ndarray) -> "Texts":
         """Return some of the rows, without the distinct cells that none of them holds."""
+        # Keep the cells that still come, in their new order, and give them new codes.
         codes = self.codes[rows]
         first = Texts(codes, self.distinct).first_rows()
         kept = np.flatnonzero(first < len(codes))
@@ -49,6 +50,7 @@ def concatenate(columns: Sequence[Texts]) -> Texts:
     if len(columns) == 1:
         return columns[0]
     code_of: dict[str, int] = {}
+    # Only the distinct cells are looked up, and the rows follow their codes.
     codes = [encode(column.distinct, code_of)[column.codes] for column in columns]
     return Texts(np.concatenate(codes), list(code_of))
 
@@ -57,6 +59,7 @@ def from_whole_numbers(numbers: np.ndarray) -> Texts:
     """Return numbers from 0 up as text. It takes an array as long as the largest of them."""
     occurs = np.zeros(numbers.max() + 1, bool)
     occurs[numbers] = True
+    # A number's code is the count of smaller ones that occur.
     ranks = np.cumsum(occurs, dtype=np.int32) - 1
     distinct = list(map(str, np.flatnonzero(occurs).tolist()))
     return Texts(ranks[numbers], distinct, is_numbered=True)

@@ -32,9 +32,11 @@ def read_adjacency(head: Head, distances: bool, header: bool | None = None) -> E
     side = [row.cells[0] for row in below]
     inner = [cell for row in below[:_ROWS_SEARCHED_FOR_ENTRIES] for cell in row.cells[1:]]
 
+    # First try names above and down the side, around cells that are mostly numbers.
     names = _names_along_both_sides(top.cells, side, width)
     if names and header is not False and 2 * sum(map(_is_entry, inner)) > len(inner):
         return _read_labelled(head, top.line, names, distances)
+    # Without names down the side, every cell below the top row must be an entry.
     if named_ends(top.cells) or not all(map(_is_entry, side + inner)):
         return None
     return _read_bare(head, top, width, distances, header)
@@ -77,6 +79,7 @@ def _read_labelled(head: Head, header_line: int, names: list[str], distances: bo
     for row in range(len(cells)):
         name = cells.cell(row, 0)
         nodes = finder.candidates(name)
+        # Each row must match exactly one column, and each column exactly one row.
         if len(nodes) != 1 or nodes[0] in name_of_row:
             raise InputError(
                 f"line {cells.lines[row]}: in an adjacency table, the row {name!r} needs a column "
@@ -129,6 +132,7 @@ def _looks_like_adjacency(matrix: np.ndarray) -> bool:
     diagonal = matrix.diagonal()
     if len(matrix) <= _EDGE_LIST_WIDTH:
         return is_symmetric and not diagonal.any()
+    # A directed graph is not symmetric, but has the same entry all along its diagonal.
     return is_symmetric or len(set(diagonal)) == 1
 
 
@@ -143,6 +147,7 @@ def _as_edges(
     n = len(names)
     first_column = len(cells.columns) - n
     blanks = _BLANK_OR_INFINITE if distances else BLANKS
+    # Gather the entries a column at a time, so that the zeros are never stored.
     pieces = []
     for target, name in enumerate(names):
         entries = cells.numbers(first_column + target, f"the entry for {name!r}", blanks)

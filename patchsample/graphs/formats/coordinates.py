@@ -14,6 +14,7 @@ EARTH_KM = 6371.0
 LATITUDE = "NS"
 LONGITUDE = "EW"
 
+# An angle has degrees, and perhaps minutes and seconds. Its letter may stand before or after it.
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
     rf"""
@@ -49,6 +50,7 @@ def degrees(text: str, sides: str) -> float | None:
     negative_side = sides[1]
     side = found["before"] + found["after"]
     has_minus = found["sign"] == "-"
+    # A latitude has no E or W, and a minus sign contradicts N or E.
     if side not in ("", positive_side, negative_side) or max(minutes, seconds) > 60:
         return None
     if has_minus and side == positive_side:
@@ -100,6 +102,7 @@ def flat_map(latitudes: np.ndarray, longitudes: np.ndarray) -> np.ndarray:
     if stretches.max() > _WIDE_OCEAN:
         cut = around[stretches.argmax()] + stretches.max() / 2
 
+    # A degree of longitude shrinks with the cosine of the latitude.
     middle = (latitudes.min() + latitudes.max()) / 2
     squeeze = max(_LEAST_SQUEEZE, np.cos(np.radians(middle)))
     return np.c_[(longitudes - cut) % 360 * squeeze, latitudes]

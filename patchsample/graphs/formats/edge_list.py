@@ -33,15 +33,18 @@ def read_edge_list(
     if distances and roles.value is None:
         raise InputError("--distances needs a length for each edge: head their column 'distance'")
 
+    # Parsing the text and ordering the names each take about half of the time.
     reading, naming = parts(progress, 2)
     cells = read(roles.spec, progress=reading)
     if not len(cells):
         raise InputError("there is no edge in this file")
     names, ends = _read_ends(cells, roles, warnings)
     naming(1)
+    # Unless a header says that they are ends, the first two columns may be a point's.
     if roles.ends == FIRST_TWO and not named_ends(roles.spec.columns):
         _check_for_points(names, ends, warnings)
 
+    # Without a column of values, every edge has weight 1.
     if roles.value is not None:
         values = cells.numbers(roles.value, "the length" if distances else "the weight")
     else:
@@ -59,6 +62,7 @@ def _read_ends(cells: Cells, roles: EdgeRoles, warnings: list[str]) -> tuple[lis
     texts = cells.texts(*roles.ends)
     names = texts.distinct
     ends = texts.codes.reshape(2, -1)
+    # Whole numbers are in order already.
     if texts.is_numbered:
         return names, ends
     # A name with a line break comes from a quotation mark that was left open.
@@ -79,6 +83,7 @@ def _check_for_points(names: list[str], ends: np.ndarray, warnings: list[str]) -
     has_own_names = len(set(sources)) == len(sources) > 2 and set(sources).isdisjoint(targets)
     if has_own_names and 2 * n_fractions > len(sources):
         raise InputError(LOOKS_LIKE_POINTS)
+    # The coordinates of a grid come again and again, as names like 1.1 and 1.2 may.
     if 3 * n_fractions > len(seconds):
         warnings.append(f"numbers with decimals were read as names of nodes: {POINTS_HINT}")
 

@@ -18,6 +18,7 @@ POINTS_HINT = "if each row is a node with its coordinates or features, pass --po
 LOOKS_LIKE_POINTS = f"this looks like a table of points, not of edges: {POINTS_HINT}"
 FIRST_TWO = (0, 1)
 _THIRD = 2
+# These are the simplified headings of the two ends. The last pair is from SNAP's files.
 _END_HEADINGS = (
     ("source", "target"),
     ("source", "destination"),
@@ -54,6 +55,7 @@ def find_edge_roles(
     if roles:
         return roles
 
+    # From here on the ends are guessed, and a table of points might pass for edges.
     _check_for_coordinates(head, warnings)
     roles = _konect_with_further_columns(head, warnings)
     if roles:
@@ -62,6 +64,7 @@ def find_edge_roles(
     if header is not False:
         roles = _wide_table_that_starts_with_ends(head, distances, header, warnings)
     roles = roles or _two_or_three_columns(head, distances, header, warnings)
+    # The header is only reported if the user has not spoken of it.
     if header is None:
         roles.guesses.insert(0, header_guess(roles.spec, names_flag=options is not None))
     return roles
@@ -206,6 +209,7 @@ def _starts_with_ends(rows: list[list[str]]) -> bool:
     targets = {row[1] for row in rows}
     if sources.isdisjoint(targets):
         return False
+    # Nodes may be numbered, but not with fractions.
     has_measurements = any(is_number(name) and not name.isdecimal() for name in sources | targets)
     # A table of points has a new number in each row, or small counts that pair up again and again.
     numbers_the_rows = len(sources) == len(rows) and any(map(is_number, sources))
@@ -229,6 +233,7 @@ def _find_value(
     if value is None and others == [_THIRD] and third_has_numbers:
         value = _THIRD
 
+    # The user hears of every column that is not used, and above all of one with lengths.
     left_out = [header[column] for column in others if column != value]
     if left_out:
         warning = f"columns left out: {list_names(left_out)}"

@@ -19,6 +19,7 @@ from patchsample.tables.spec import without_header
 from patchsample.tables.text import Text
 
 BANNER = re.compile(rb"\s*%%MatrixMarket([^\r\n]*)", re.IGNORECASE)
+# These are the kinds of matrix that can be a graph. Complex and skew-symmetric ones cannot.
 _KIND = re.compile(
     r"matrix (?P<format>coordinate|array) (?P<field>real|double|(?:unsigned-)?integer|pattern) "
     r"(?P<symmetry>general|symmetric|hermitian)\b"
@@ -61,6 +62,7 @@ def read_matrix_market(text: Text, progress: Progress) -> Edges:
     SciPy's reader stops at the first character that it does not expect, so 1.0D-03 would be 1.
     """
     banner = _read_banner(text.data)
+    # Without its comments, the file is a line of sizes and then a table of entries.
     head = read_head(Text(_numbers_alone(text.data)), SPACES)
     sizes = head.rows[0] if head.rows else Row(1, [])
     n, n_entries = _read_sizes(sizes, banner)
@@ -82,6 +84,7 @@ def read_matrix_market(text: Text, progress: Progress) -> Edges:
     if any(not cells.empty(column).all() for column in spare_columns):
         warnings.append(f"further columns were left out, as line 1 says {banner.words!r}")
 
+    # A zero is no edge, and an entry on the diagonal has no effect.
     ends = _ends_of_entries(cells, banner, n)
     is_edge = (values != 0) & (ends[0] != ends[1])
     ends = ends[:, is_edge]
@@ -136,6 +139,7 @@ def _read_sizes(row: Row, banner: _Banner) -> tuple[int, int]:
         expected = "rows, columns and entries" if banner.has_indices else "rows and columns"
         raise InputError(f"line {row.line}: expected the numbers of {expected}")
 
+    # Only a file with indices states its number of entries. In the others it follows from n.
     sizes = [int(cell) for cell in row.cells]
     n = sizes[0]
     if banner.has_indices:
@@ -170,6 +174,7 @@ def _ends_of_entries(cells: Cells, banner: _Banner, n: int) -> np.ndarray:
 
 def _read_indices(cells: Cells, column: int, n: int) -> np.ndarray:
     indices = cells.decimals(column)
+    # A cell that is no number is NaN here, and fails every comparison.
     is_valid = (indices >= 1) & (indices <= n) & (indices == np.floor(indices))
     if not is_valid.all():
         row = int(is_valid.argmin())

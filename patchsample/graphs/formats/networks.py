@@ -39,6 +39,7 @@ def read_graphml(data: bytes, distances: bool) -> Edges:
         raise InputError("this is XML but not GraphML, and is not read: export it as CSV")
     warnings: list[str] = []
     with _parsing("GraphML"):
+        # Only a file with several graph elements needs to be parsed twice.
         if len(_GRAPH_TAG.findall(data.replace(b"\0", b""))) > 1:
             data = _as_one_graph(data, warnings)
         network = networkx.read_graphml(io.BytesIO(data), force_multigraph=True)
@@ -158,6 +159,7 @@ def _as_edges(network: Any, names: list[str], distances: bool, warnings: list[st
     # The nodes get a new order, which all that is known of them must follow.
     ordered_names, new_index = in_order(names, np.arange(len(names)), warnings)
     old_index = np.unique(new_index, return_index=True)[1]
+    # A label or a name that tells all the nodes apart may stand for them in other files.
     aliases = []
     for attribute in ("label", "name"):
         other_names = _names_in(network, attribute)
@@ -180,6 +182,7 @@ def _edge_values(network: Any, distances: bool, warnings: list[str]) -> np.ndarr
     """Return the weight of each edge, or with `distances` its length."""
     edges = list(network.edges(data=True))
     defaults = network.graph.get("edge_default", {})
+    # The attributes of the edges are judged as the headings of an edge list are.
     keys = list(dict.fromkeys([*defaults, *(key for _, _, data in edges for key in data)]))
     headings = [str(key) for key in keys]
     column = value_column(headings, distances)
@@ -220,6 +223,7 @@ def _names_in(network: Any, attribute: str) -> list[str] | None:
 def _positions(network: Any) -> np.ndarray | None:
     """Return where to draw the nodes, if all have coordinates."""
     nodes = [data for _, data in network.nodes(data=True)]
+    # The attributes of the first node are judged as the headings of a table of points are.
     keys = list(nodes[0])
     sphere = sphere_columns(keys)
     axes = [keys[column] for column in sphere or plane_columns(keys)[:2]]

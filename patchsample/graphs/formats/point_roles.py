@@ -65,6 +65,7 @@ def find_point_roles(
     """
     header = spec.columns
     sample = _sample_of_columns(cells)
+    # A column of numbers may have a few words, which then get an error with their line.
     numeric = [
         column for column, texts in enumerate(sample) if 2 * sum(map(is_number, texts)) > len(texts)
     ]
@@ -84,6 +85,7 @@ def find_point_roles(
         place = sphere or _plane_without_blank_z(headings, cells, has_measurements, warnings)
     has_known_axes = bool(place) and not wanted
 
+    # The names are in the user's column, or else in any that tells the rows apart.
     if node_column is None:
         names = _name_columns(spec, cells, numeric, place, taken)
     else:
@@ -92,11 +94,13 @@ def find_point_roles(
             raise InputError(fault)
         names = [node_column]
 
+    # With no coordinates, the other columns of numbers are features.
     if not place:
         features = [column for column in numeric if column not in [*names[:1], *taken]]
         if has_measurements and not taken:
             features = _without_columns_to_fill(cells, features)
         place = _feature_columns(header, cells, features, warnings)
+    # A latitude without its longitude is a number like any other.
     if not set(sphere) <= set(place):
         sphere = []
     flat = [column for column in place if column not in sphere]
@@ -111,6 +115,7 @@ def _plane_without_blank_z(
     if len(axes) < 3:
         return axes
     x, y, z = axes
+    # A row that has no place at all says nothing of z.
     lacks_z = cells.blank(z) & ~cells.blank(x)
     if not lacks_z.any():
         return axes
@@ -128,6 +133,7 @@ def _without_columns_to_fill(cells: Cells, numeric: list[int]) -> list[int]:
     Beside a column of labels that has blanks, a blank in a feature is a fault.
     """
     is_blank = np.array([cells.blank(column) for column in range(len(cells.columns))])
+    # A row with no number at all is left out later, and its blanks do not count.
     has_numbers = ~is_blank[numeric].all(axis=0)
     has_blanks = np.count_nonzero(is_blank[:, has_numbers], axis=1) > 0
     if np.delete(has_blanks, numeric).any():
@@ -229,6 +235,7 @@ def _fault_as_names(cells: Cells, column: int, heading: str) -> str | None:
     texts = cells.texts(column)
     if len(texts.distinct) == len(cells):
         return None
+    # Name the first two lines of the first name that comes twice.
     repeated = (np.bincount(texts.codes) > 1).argmax()
     first, second = cells.lines[texts.codes == repeated][:2]
     return (

@@ -106,6 +106,7 @@ def read_points_table(
     check_graph(len(cells), 0)
     roles = find_point_roles(spec, cells, wanted, given, has_measurements, warnings)
 
+    # Read the places, and leave out the rows that have none.
     headings = [spec.columns[column] for column in roles.place]
     places = read_places(cells, spec.columns, roles.sphere, roles.flat)
     is_placed = _rows_with_a_place(cells, places, headings, warnings)
@@ -124,6 +125,7 @@ def read_points_table(
     is_header_evident = spec.header_line and (roles.has_known_axes or wanted)
     if given.header is None and not is_header_evident:
         guesses.append(header_guess(spec, names_flag=options is not None))
+    # Axes share one unit, so only features can be uneven.
     uneven = [] if roles.sphere or roles.has_known_axes else _uneven_units(places, headings)
     return Points(
         names=names,
@@ -182,6 +184,7 @@ def _positions(places: np.ndarray, table: PointsTable) -> np.ndarray | None:
     """Return where to draw the points, unless they have only features."""
     if table.roles.sphere:
         return flat_map(places[:, 0], places[:, 1])
+    # Of x, y and z the first two are drawn, and so are any two features.
     flat = table.roles.flat
     if len(flat) == 2 or flat == plane_columns(table.spec.columns):
         return places[:, :2]
@@ -196,6 +199,7 @@ def _summary(n_points: int, table: PointsTable) -> str:
         naming = f"named by {heading!r}" if heading else "named by their index"
 
     headings = table.place_headings
+    # A long list, such as the pixels of a picture, is given by its ends.
     if len(headings) <= _COLUMNS_LISTED:
         placing = list_names(headings, _COLUMNS_LISTED)
     else:
@@ -213,6 +217,7 @@ def _uneven_units(features: np.ndarray, headings: list[str]) -> list[str]:
     varying = spreads[spreads > 0]
     if len(varying) < 2:
         return []
+    # The lower median is taken, so that one wide column of two stands out.
     typical = np.quantile(varying, 0.5, method="lower")
     if spreads.max() < _UNEVEN_SPREAD * typical:
         return []

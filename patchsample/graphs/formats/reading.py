@@ -29,11 +29,13 @@ def read_edges(
     """
     if options and options.node_column:
         raise InputError("--node-column is for a table of points, and needs --points")
+    # A SciPy matrix is the only kind that is not text.
     data = read_bytes(path)
     if any(name.endswith(".npy") for name in zip_members(data)):
         return matrices.read_npz(data)
 
     text = decode(data)
+    # The formats that mark their start come first, as any of them might pass for a table.
     if matrices.BANNER.match(text.data):
         return matrices.read_matrix_market(text, progress)
     if path.suffix.lower() in (".npz", ".mtx"):
@@ -45,6 +47,7 @@ def read_edges(
     if networks.has_attributes(text):
         return networks.read_attributed_edges(text, distances)
 
+    # What is left is a table, which is square or else has a row for each edge.
     head = head_of(text)
     with explaining_errors(text):
         adjacency = read_adjacency(head, distances, options.header if options else None)

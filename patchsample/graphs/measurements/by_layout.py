@@ -53,6 +53,7 @@ def with_nodes_across(table: OpenTable, reader: ValueReader, options: TableOptio
         raise InputError(f"line {table.role.line} names nodes, so --values has nothing to choose")
     _check_size(table.finder, len(cells))
 
+    # Every column that does not tell the time should name a node.
     time_columns = options.time_columns(header)
     if options.time_column is None:
         time_columns = _guess_time_beside_nodes(table)
@@ -60,6 +61,7 @@ def with_nodes_across(table: OpenTable, reader: ValueReader, options: TableOptio
     headings = [header[column] for column in columns]
     nodes = nodes_of_headings(headings, table.role.line, table.finder, table.warnings)
 
+    # Each known node's column becomes a row of values.
     known = [column for column, node in zip(columns, nodes, strict=True) if node != UNKNOWN]
     values = np.array([reader.read(cells, column, header[column]) for column in known])
     layout = Layout(
@@ -95,6 +97,7 @@ def with_nodes_down(table: OpenTable, reader: ValueReader, options: TableOptions
     simple = [simplify(heading) for heading in header]
     probability_column = simple.index(PROBABILITY) if PROBABILITY in simple else None
     is_draw = probability_column is not None
+    # These columns have no role yet. Each holds times or values, or is left out.
     headings = {
         column: heading
         for column, heading in enumerate(header)
@@ -151,6 +154,7 @@ def _check_named_columns(header: list[str], free: dict[int, str], options: Table
     for column in times:
         if column not in free:
             raise InputError(f"column {column + 1} has another role, so it cannot tell the time")
+    # A pattern such as * may match other columns too, as long as it matches a free one.
     values = set(options.value_columns(header))
     if values and values.isdisjoint(set(free) - set(times)):
         raise InputError(f"column {min(values) + 1} has another role, so it cannot hold values")
@@ -170,6 +174,7 @@ def _times(
     header = table.role.spec.columns
     if options.time_column is not None:
         return times_in(cells, {column: header[column] for column in options.time_columns(header)})
+    # A column that the user named as values is never taken as the time.
     values = options.value_columns(header)
     candidates = {column: headings[column] for column in headings if column not in values}
     times = find_times(cells, candidates, nodes, is_draw, has_other_values=bool(values))
@@ -213,6 +218,7 @@ def _layout_of_rows(
     headings = [
         NODE if simplify(header[column]) == NODE else unguard(header[column]) for column in order
     ]
+    # Each time is written as it was in its first row.
     texts_of_times = {
         order.index(column): [unguard(cells.cell(row, column)) for row in times.first_rows]
         for column in times.columns

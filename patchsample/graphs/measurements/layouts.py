@@ -13,7 +13,9 @@ import numpy as np
 from patchsample.files.spreadsheet import csv_lines, number_cells, text_cells
 from patchsample.runtime.progress import Progress
 
+# This turns a column of a signal into the cells of a table.
 _ToCells = Callable[[np.ndarray], list[str]]
+# A long table is written in blocks, as a cell takes far more memory as a string than as bytes.
 _CELLS_AT_ONCE = 200_000
 
 
@@ -48,6 +50,7 @@ class Layout:
         assert node_column is not None
         before = self.headings[:node_column]
         after = self.headings[node_column + 1 :]
+        # The times to the right of the nodes move over.
         times = {
             column if column < node_column else column + len(headings): texts
             for column, texts in self.times.items()
@@ -100,6 +103,7 @@ class Layout:
         for time in range(n_times):
             for start in range(0, len(names), step):
                 block = slice(start, start + step)
+                # Each column that has no other role takes the next quantity.
                 quantities = iter(by_time[block, time].T)
                 columns: list[Iterable[str]] = []
                 for column in range(len(self.headings)):
@@ -111,12 +115,14 @@ class Layout:
                         columns.append(repeat(times[column][time]))
                     else:
                         columns.append(to_cells(next(quantities)))
+                # The times repeat without end, so the other columns set the length.
                 yield csv_lines(zip(*columns, strict=False))
                 progress((time + start / len(names)) / n_times)
 
 
 def _class_cells(classes: list[str]) -> _ToCells:
     """Return a function that turns the indices of classes into their names, and NaN into ''."""
+    # NaN becomes the index -1, which is the empty cell at the end.
     cells = np.array([*text_cells(classes), ""], object)
 
     def to_cells(indices: np.ndarray) -> list[str]:

@@ -9,6 +9,7 @@ from patchsample.tables.cells import Cells
 
 def nodes_of_rows(cells: Cells, column: int, finder: NodeFinder, warnings: list[str]) -> np.ndarray:
     """Return the node that each row names, or UNKNOWN."""
+    # Each distinct name is looked up once.
     texts = cells.texts(column)
     lines = cells.lines[texts.first_rows()]
     nodes = _match(texts.distinct, lines, np.bincount(texts.codes), finder, warnings)
@@ -30,6 +31,7 @@ def _match(
 
     Unknown names are skipped with a warning. If they have most of the uses, that is an error.
     """
+    # Most names match exactly. The rest are taken in the file's order, for the messages.
     nodes = np.array([finder.exact(name) for name in names], np.intp)
     inexact = sorted(np.flatnonzero(nodes == UNKNOWN).tolist(), key=lambda index: lines[index])
 
@@ -49,6 +51,7 @@ def _match(
         else:
             unknown.append(index)
 
+    # One example is enough for each warning.
     if respelled:
         index = respelled[0]
         taken = finder.names[nodes[index]]

@@ -72,12 +72,14 @@ def find_node_role(
     if called_node:
         return called_node
 
+    # Look for the graph's names both ways, as numbered nodes may seem to fit either.
     down = _column_of_known_names(head, finder, options, warnings)
     across = _header_of_known_names(head, finder, options) if may_have_header else None
     role = _either(down, across, finder, options) if down and across else down or across
     if role:
         return role
 
+    # A header alone holds no name to go by, and is a table with no rows.
     first = head.rows[0]
     if len(head.rows) == 1 and is_name(first.cells[0]):
         spec = with_header(head, first, "it is the only line")
@@ -98,6 +100,7 @@ def _column_named_by_user(
         spec = sniff(head, clues)
         return NodeRole(spec, matching_column(spec.columns, wanted), reason)
 
+    # No heading matches, so it is a number, or else an error that lists the headings.
     column = matching_column(sniff(head, header=header).columns, wanted)
     return NodeRole(_sniff_by_column(head, column, finder, header), column, reason)
 
@@ -126,6 +129,7 @@ def _column_of_known_names(
     if not ranked:
         return None
 
+    # Another column that is mostly nodes may be the one that was meant.
     (_, best), *others = ranked
     rivals = [_heading(role) for evidence, role in others if evidence.is_plausible]
     rivals = [heading for heading in rivals if heading]
@@ -214,12 +218,14 @@ def _header_of_known_names(
         if DATE.match(corner) or is_measurement:
             return None
 
+        # A header names each node once, and knows at least half unless its corner is a time.
         names = [cell for cell in others if not is_time(cell)]
         n_known = sum(map(finder.knows, names))
         mostly_nodes = 2 * n_known >= len(names) and len(set(names)) == len(names)
         if n_known and (is_time(corner) or options.names_as_time(corner) or mostly_nodes):
             reason = f"{n_known} of its headings name nodes"
             return NodeRole(with_header(head, row, reason), None, reason)
+        # The measurements have begun.
         if has_numbers:
             return None
     return None

@@ -101,6 +101,7 @@ def _nodes_with_values(table: opening.OpenTable) -> tuple[np.ndarray, np.ndarray
     """Return the node of each row or column, and whether any measurement goes with it."""
     cells = table.cells
     header = table.role.spec.columns
+    # A node that has a column is measured if any of its cells is filled in.
     if table.role.column is None:
         times = time_columns_beside_nodes(header, cells, table.finder)
         columns = [column for column in range(len(header)) if column not in times]
@@ -108,6 +109,7 @@ def _nodes_with_values(table: opening.OpenTable) -> tuple[np.ndarray, np.ndarray
         nodes = nodes_of_headings(headings, table.role.line, table.finder, table.warnings)
         return nodes, np.array([not cells.blank(column).all() for column in columns])
 
+    # A row has a value if any column of measurements is filled in.
     has_value = np.zeros(len(cells), bool)
     for column, heading in enumerate(header):
         if column != table.role.column and not _is_aside(heading, cells, column):

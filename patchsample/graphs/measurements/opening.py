@@ -96,6 +96,7 @@ def read_table(
                 lambda finder: read(_table_of_names(head, named, finder, options, progress)),
             )
         except Unmatched as error:
+            # Stations with coordinates suggest that their grid was read as a list of edges.
             if named.source or not _has_coordinates(head):
                 raise
             raise InputError(f"{error}; if the graph is a table of places, pass --points") from None
@@ -158,6 +159,7 @@ def _guesses_of(role: NodeRole, named: NamedGraph, options: TableOptions | None)
     if is_declared:
         return []
 
+    # A heading such as "station" leaves no doubt that its line is the header.
     guesses = []
     if given.header is None and not (role.has_header and is_name(heading)):
         guesses.append(header_guess(role.spec, names_flag=options is not None))
@@ -189,6 +191,7 @@ def _table_of_sites(
     found, site_of_row = sites.read_sites(header, cells, place, naming, named.source, warnings)
 
     guess = f"{were([header[column] for column in place])} taken as each row's place"
+    # The names are those of nodes if the graph knows them, and otherwise only labels.
     if naming.column is not None and header[naming.column]:
         guess += f", and {header[naming.column]!r} as its {'node' if naming.finder else 'name'}"
 
@@ -226,5 +229,6 @@ def _without_places(role: NodeRole, points: PointsTable) -> NodeRole:
         if heading in places and column != role.column
     ]
     spec = sites.without_headings(role.spec, columns)
+    # The column of nodes is one of those that are left.
     n_left = sum(simplify(heading) not in ("", PROBABILITY) for heading in spec.columns)
     return replace(role, spec=spec) if n_left > 1 else role

@@ -94,6 +94,7 @@ def _read_open_table(
     values = rows.values[is_measured]
     layout = rows.layout
 
+    # Keep only the sites that were measured, and number them afresh.
     sites = None
     if table.sites and named.source:
         measured_sites, nodes = np.unique(nodes, return_inverse=True)
@@ -119,6 +120,7 @@ def _read_open_table(
 def _as_map(layout: Layout, points: PointsTable, keeps_heading: bool) -> Layout:
     """Add the graph's coordinates to a result whose rows are not those of the measurements."""
     assert layout.node_column is not None
+    # If the stations' names are not the graph's, their heading does not fit the result.
     heading = layout.headings[layout.node_column]
     if not keeps_heading:
         heading = "" if is_nameless(points) else points.spec.columns[points.roles.names[0]]

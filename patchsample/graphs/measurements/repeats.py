@@ -33,12 +33,14 @@ def by_time(
         turns = np.round((values - example[slots]) / 360)
         values = np.where(angles, values - 360 * turns, values)
 
+    # Take the mean in each slot. One that no row has stays blank.
     sums = np.zeros(shape)
     counts = np.zeros(shape)
     np.add.at(sums, slots, np.where(is_known, values, 0))
     np.add.at(counts, slots, is_known)
     means = np.divide(sums, counts, out=np.full(shape, np.nan), where=counts > 0)
 
+    # A row that is merely repeated equals its mean, and needs no word.
     is_mean = np.isclose(means[slots], values, rtol=1e-12, atol=0)
     differs = (is_known & ~is_mean).any(axis=1)
     if differs.any():
@@ -54,6 +56,7 @@ def share_among_repeats(values: np.ndarray, nodes: np.ndarray) -> np.ndarray:
     distinct, node_of_row = np.unique(nodes, return_inverse=True)
     is_known = ~np.isnan(values)
     rows, columns = np.nonzero(is_known)
+    # Each node keeps the last value that it has in each column.
     of_node = np.full((len(distinct), values.shape[1]), np.nan)
     of_node[node_of_row[rows], columns] = values[rows, columns]
     return np.where(is_known, values, of_node[node_of_row])

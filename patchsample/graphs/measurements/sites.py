@@ -28,6 +28,7 @@ from patchsample.tables.sniffing import DATE
 from patchsample.tables.spec import TableSpec
 
 _INDEX_HEADINGS = ("", "index", "unnamed0")  # pandas gives these to the numbers of the rows.
+# This many names show which way of naming the nodes a column uses.
 _NAMES_TRIED = 200
 
 
@@ -253,6 +254,7 @@ def _columns_like_names(
         and not options.names_as_values(heading)
         and not options.names_as_time(heading)
     ]
+    # A heading such as id says so, and pandas writes its index under an empty one.
     headed = [column for column in free if is_name(header[column])]
     indices = [column for column in free if column == 0 and not header[column]]
 

@@ -44,6 +44,7 @@ def time_columns_beside_nodes(header: list[str], cells: Cells, finder: NodeFinde
             return False
         if is_time(header[column]):
             return True
+        # Under an unknown heading, text or a leading whole number is no reading.
         first = cells.cell(0, column) if len(cells) else ""
         holds_text = not is_number(first) and not is_blank(first)
         counts_the_rows = column == 0 and not is_fraction(first)
@@ -84,6 +85,7 @@ def find_times(
             columns.append(column)
             time = finer
 
+    # A visit is a node at a time. Enough nodes must have several.
     first_of_visits = np.unique(_pairs(nodes, time), return_index=True)[1]
     n_revisited = np.count_nonzero(np.bincount(nodes[first_of_visits]) > 1)
     if n_revisited < (_REVISITED_IN_A_DRAW if is_draw else _REVISITED) * n_nodes:
@@ -100,6 +102,7 @@ def times_in(cells: Cells, headings: dict[int, str]) -> Times:
             line = cells.lines[is_empty.argmax()]
             raise InputError(f"line {line}: {heading!r} is blank: give each row its time")
         time = _pairs(time, cells.texts(column).codes)
+    # Number the times in the order in which they first come.
     first_rows = np.unique(time, return_index=True)[1]
     return Times(list(headings), _ranks(first_rows)[time])
 

@@ -52,9 +52,11 @@ class NumberReader:
                 "compute with: rescale it, or leave it blank if it stands for none"
             )
 
+        # Whole numbers under a heading like "class" were probably meant as labels.
         has_fractions = (values % 1 > 0).any()
         if is_class(heading) and not has_fractions:
             self._headed_as_classes.append(heading)
+        # A code for no data would ruin the result, but may also be a true reading.
         is_code = np.isin(values, _NO_DATA_CODES)
         if is_code.any() and not self._has_warned_of_code:
             self._has_warned_of_code = True
@@ -135,6 +137,7 @@ class ClassReader:
         if key not in self._index_of:
             self._index_of[key] = len(self.classes)
             self.classes.append(label)
+            # Classes that differ only in case stay apart, but may be a slip.
             first = self._first_spelling.setdefault(key.casefold(), label)
             if first != label:
                 self._warnings.append(f"{first!r} and {label!r} were read as two classes")
@@ -153,6 +156,7 @@ def _class_key(label: str) -> str:
 
 
 def _has_number(cells: Cells, column: int) -> bool:
+    # Plain numbers are the quickest to find. Others may have a decimal comma.
     if np.isfinite(cells.decimals(column)).any():
         return True
     return not cells.empty(column).all() and any(map(is_number, cells.texts(column).distinct))
