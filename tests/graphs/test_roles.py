@@ -311,3 +311,16 @@ def test_stations_in_other_coordinates_are_not_taken_for_rows():
 def test_a_vector_that_was_measured_is_no_place(header):
     samples = samples_of(f"site,{header}\nP,0.1,0.2\n", "site,x,y\nP,0,0\nQ,1,0\n")
     assert (samples.sites, samples.values.tolist()) == (None, [[0.1, 0.2]])
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("A,1.5\n", {"header": True}),
+        ("v,\n0.5,A\n1,B\n", {"header": True, "values": "w"}),
+        ("time,A\n1,2\n", {"time_column": "*"}),
+    ],
+)
+def test_options_that_leave_nothing_to_read_give_an_error(text, options):
+    with pytest.raises(ps.InputError):
+        samples_of(text, **options)

@@ -58,6 +58,8 @@ def with_nodes_across(table: OpenTable, reader: ValueReader, options: TableOptio
     if options.time_column is None:
         time_columns = _guess_time_beside_nodes(table)
     columns = [column for column in range(len(header)) if column not in time_columns]
+    if not columns:
+        raise InputError("beside the time, there is no column of measured values")
     headings = [header[column] for column in columns]
     nodes = nodes_of_headings(headings, table.role.line, table.finder, table.warnings)
 

@@ -150,6 +150,8 @@ def _weigh_column(
     if not any(is_known):
         return None
     spec = _sniff_by_column(head, column, finder, options.header)
+    if not spec.first_rows:
+        return None
     share = float(np.mean([finder.knows(row.cell(column)) for row in spec.first_rows]))
     role = NodeRole(spec, column, f"{share:.0%} of its cells name nodes")
     heading = _heading(role)
@@ -180,6 +182,9 @@ def _sniff_by_column(
 ) -> TableSpec:
     """Describe a table whose nodes are in this column."""
     spec = sniff(head, Clues(key=KeyColumn(node_column, finder.knows, is_name)), header)
+    # A row loses its empty cells at the end, so a header may stop short of this column.
+    n_missing = max(0, node_column + 1 - len(spec.columns))
+    spec = replace(spec, columns=spec.columns + [""] * n_missing)
     if spec.header_line is not None:
         return spec
     headings = made_up_headings(len(spec.columns) - 1)
