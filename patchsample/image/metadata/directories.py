@@ -7,6 +7,7 @@ A directory is a count, a table of entries, and the offset of the next directory
 tag, a type, a count and a field. The field holds the value if that fits, and otherwise its offset.
 """
 
+import copy
 import struct
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ LONG = 4
 RATIONAL = 5
 UNDEFINED = 7
 LONG8 = 16
+DIRECTORY_KINDS = (13, 18)  # The types whose value is the offset of another directory.
 
 # These sizes are those of classic TIFF, which is what EXIF uses.
 HEADER_SIZE = 8
@@ -49,6 +51,7 @@ _LAYOUTS = {
 }
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CLASSIC_VERSION = 42
+_BIG_VERSION = 43
 _LARGEST_LONG = 2**32 - 1
 _LARGEST_SANE_NUMBER = 1e300
 
@@ -92,6 +95,25 @@ class Block:
         if not HEADER_SIZE <= self.start <= len(data) - 2:
             raise ValueError("no first directory")
         self.root = self.directory(self.start)
+
+    @classmethod
+    def empty(cls, order: str, *, is_big: bool = False) -> "Block":
+        """Return a block with no entries, in a byte order that is "<" or ">"."""
+        mark = b"II" if order == "<" else b"MM"
+        if is_big:
+            return cls(mark + struct.pack(order + "HHHQ", _BIG_VERSION, 8, 0, 16) + bytes(16))
+        return cls(mark + struct.pack(order + "HI", _CLASSIC_VERSION, HEADER_SIZE) + bytes(6))
+
+    def with_root(self, start: int) -> "Block":
+        """Return the same bytes with another directory as the root, such as a later page's."""
+        block = copy.copy(self)
+        block.start = start
+        block.root = self.directory(start)
+        return block
+
+    def content(self, tag: int) -> bytes:
+        """Return the bytes of a value in the root, or none if the tag is absent."""
+        return bytes(self.root[tag].value) if tag in self.root else b""
 
     def directory(self, start: int) -> dict[int, Entry]:
         """Return the entries of a directory by their tags, less any that are damaged."""
@@ -145,27 +167,28 @@ class Block:
         return Entry(kind, len(numbers), struct.pack(layout, *parts))
 
     def pack(self, entries: Mapping[int, Entry], start: int, following: int = 0) -> bytes:
-        """Return a classic directory that is to lie at `start`, and point to `following`.
+        """Return a directory that is to lie at `start`, and to point to `following`.
 
         The values that lie nowhere yet are put after its table.
         """
-        table = struct.pack(self.order + "H", len(entries))
-        values_start = start + len(table) + ENTRY_SIZE * len(entries) + OFFSET_SIZE
+        table = self._bytes(len(entries), self.count_size)
+        values_start = start + len(table) + self.entry_size * len(entries) + self.offset_size
         values = b""
         for tag, entry in sorted(entries.items()):
-            if len(entry.value) <= OFFSET_SIZE:
-                field = bytes(entry.value)
+            if len(entry.value) <= self.offset_size:
+                field = bytes(entry.value).ljust(self.offset_size, b"\0")
             elif entry.at:
-                field = struct.pack(self.order + "I", entry.at)
+                field = self._bytes(entry.at, self.offset_size)
             else:
-                field = struct.pack(self.order + "I", values_start + len(values))
+                field = self._bytes(values_start + len(values), self.offset_size)
                 values += even(bytes(entry.value))
-            table += struct.pack(self.order + "HHI4s", tag, entry.kind, entry.count, field)
-        return table + struct.pack(self.order + "I", following) + values
+            table += struct.pack(self.order + "HH", tag, entry.kind)
+            table += self._bytes(entry.count, self.offset_size) + field
+        return table + self._bytes(following, self.offset_size) + values
 
     def header(self, start: int) -> bytes:
-        """Return the header of a classic block whose root lies at `start`."""
-        return self.data[:2] + struct.pack(self.order + "HI", _CLASSIC_VERSION, start)
+        """Return the header of a block like this one, whose root lies at `start`."""
+        return self.data[: self.offset_size] + self._bytes(start, self.offset_size)
 
     def _entry_at(self, slot: int) -> Entry | None:
         """Return an entry, or None if it is empty, of an unknown type, or beyond the block."""
@@ -180,6 +203,9 @@ class Block:
 
     def _integer(self, at: int, size: int) -> int:
         return int.from_bytes(self.data[at : at + size], "little" if self.order == "<" else "big")
+
+    def _bytes(self, number: int, size: int) -> bytes:
+        return number.to_bytes(size, "little" if self.order == "<" else "big")
 
 
 def even(data: bytes) -> bytes:

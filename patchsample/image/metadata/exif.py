@@ -217,6 +217,7 @@ def from_tiff(tiff: Block) -> tuple[bytes, list[str]]:
 
     # The maker note goes in first, at the offset that it has in the file.
     warnings = []
+    classic = Block.empty(tiff.order)  # EXIF has no form like BigTIFF.
     body = bytearray(HEADER_SIZE)
     note = details.get(Tag.MakerNote)
     if note and note.at >= HEADER_SIZE and note.at + len(note.value) < _LAST_END_OF_NOTE:
@@ -236,10 +237,10 @@ def from_tiff(tiff: Block) -> tuple[bytes, list[str]]:
                 children[tag] = {}  # So a directory that points to itself is placed once.
                 moved[tag] = tiff.entry(LONG, append_directory(child))
         start = len(body)
-        body.extend(tiff.pack(moved, start))
+        body.extend(classic.pack(moved, start))
         return start
 
     if not root:
         return b"", warnings
-    body[:HEADER_SIZE] = tiff.header(append_directory(root))
+    body[:HEADER_SIZE] = classic.header(append_directory(root))
     return PREFIX + body, warnings

@@ -28,6 +28,7 @@ _TURNS = {
     7: _Turn(flip_rows=True, flip_columns=True, transpose=True),
     8: _Turn(flip_columns=True, transpose=True),
 }
+_OPPOSITES = {6: 8, 8: 6}  # The quarter turns undo each other, and every other turn itself.
 
 
 def make_upright(
@@ -101,3 +102,8 @@ def turn(values: np.ndarray, orientation: int) -> np.ndarray:
     if steps.transpose:
         pixels = pixels.swapaxes(0, 1)
     return pixels.copy().view(values.dtype)
+
+
+def turn_back(values: np.ndarray, orientation: int) -> np.ndarray:
+    """Return upright rows and columns as a file with this orientation stores them."""
+    return turn(values, _OPPOSITES.get(orientation, orientation))
