@@ -1,9 +1,12 @@
-"""Take the values and the metadata out of a Pillow image."""
+"""Open a file with Pillow, and take the values and the metadata out of a Pillow image."""
 
+import importlib
+import io
 from dataclasses import replace
+from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 from PIL.ExifTags import IFD
 from PIL.ExifTags import Base as Tag
 
@@ -12,10 +15,27 @@ from patchsample.image.metadata import Metadata, exif, profiles, spaces
 from patchsample.image.metadata.upright import make_upright
 from patchsample.image.picture import Picture
 
+# How Pillow spells each format in the names of its plugin and its class.
+_PLUGINS = {"AVIF": "Avif", "BMP": "Bmp", "GIF": "Gif", "JPEG": "Jpeg", "PNG": "Png", "PPM": "Ppm"}
 _GREY_MODES = {"1", "L", "LA", "La"}
 _PALETTE_MODES = {"P", "PA"}
 _CONVERTED_MODES = {"CMYK", "LAB"}
+_BYTES_AT_ONCE = 1 << 19
 _MADE_UP_DPI = (72, 72)  # Pillow gives this for a JPEG whose EXIF states no resolution.
+
+
+def open_image(file: bytes | BinaryIO, kind: str) -> Any:
+    """Return Pillow's image of a file, not yet decoded, whatever its size.
+
+    `Image.open` applies a limit that belongs to the whole process, and is the host program's to
+    set. So the format's class is called directly, and the caller checks the size.
+    """
+    name = _PLUGINS[kind]
+    image_class = getattr(importlib.import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")
+    try:
+        return image_class(io.BytesIO(file) if isinstance(file, bytes) else file)
+    except SyntaxError as error:  # This is how a plugin says that it cannot read a header.
+        raise UnidentifiedImageError(str(error)) from error
 
 
 def from_pil(image: Image.Image) -> Picture:
@@ -67,10 +87,28 @@ def grey_or_rgb(image: Image.Image, metadata: Metadata) -> Picture:
     if image.has_transparency_data:
         mode += "A"
     converted = image if image.mode == mode else image.convert(mode)
-    picture = replace(split_alpha(np.asarray(converted)), metadata=metadata)
+    picture = replace(split_alpha(_to_array(converted)), metadata=metadata)
     if image.mode in _PALETTE_MODES:
         picture = grey_if_colourless(picture)
     return picture.with_warnings(*warnings)
+
+
+def _to_array(image: Image.Image) -> np.ndarray:
+    """Return the samples of an 8-bit image. `np.asarray` alone would hold them three times."""
+    bands = len(image.getbands())
+    samples = np.empty((image.height, image.width, bands), np.uint8)
+    rows_at_once = _BYTES_AT_ONCE // max(1, image.width * bands) + 1
+    for top in range(0, image.height, rows_at_once):
+        rows = min(rows_at_once, image.height - top)
+        samples[top : top + rows] = np.atleast_3d(rows_of(image, top, rows))
+    return samples
+
+
+def rows_of(image: Image.Image, top: int, rows: int) -> np.ndarray:
+    """Return some rows of an image. Unlike `crop`, this ignores the host's limit on size."""
+    strip = Image.new(image.mode, (image.width, rows))
+    strip.paste(image, (0, -top))
+    return np.asarray(strip)
 
 
 def _deep_grey(image: Image.Image, metadata: Metadata) -> Picture:

@@ -43,10 +43,21 @@ def test_a_jpeg_needs_no_end_marker_but_every_pixel(options, mode):
         picture = decode_8bit(data[:-2] + ending)
         assert_same_pixels(picture, data)
         assert "lacks its end marker" in picture.warnings[0]
+    whole = decode_8bit(data).values
+    block = 8 if mode == "L" or options.get("subsampling") == 0 else 17
+    rows = block if block == 8 else 9  # The last block of 16 has 8 rows of this picture.
+    short_blocks = 0
     for length in range(data.index(b"\xff\xda"), len(data) - 2):
-        with suppress(ps.InputError):  # The last few bits may change no pixel.
-            assert_same_pixels(decode_8bit(data[:length]), data)
-            assert length > len(data) - 6
+        with suppress(ps.InputError):
+            picture = decode_8bit(data[:length])
+            is_wrong = (picture.values != whole).any(axis=2)
+            if "within its last block" in picture.warnings[0]:
+                short_blocks += 1
+                is_wrong[-rows:, -block:] = False
+            else:  # The last few bits may change no pixel.
+                assert length > len(data) - 6
+            assert not is_wrong.any()
+    assert short_blocks or options.get("progressive")
 
 
 @pytest.mark.parametrize(
@@ -137,3 +148,14 @@ def test_mutated_files_give_a_clear_error_or_a_picture_that_can_be_written(kind,
             again = decode_8bit(encode_picture(picture, output)[0])
             np.testing.assert_array_equal(again.interleaved(), picture.interleaved())
     assert read
+
+
+@pytest.mark.parametrize("height", [1, 2, 7, 16, 33])
+@pytest.mark.parametrize(("bands", "bits"), [(1, 1), (1, 8), (1, 16), (3, 8)])
+def test_an_interlaced_png_that_lacks_only_its_last_row_is_refused(bands, bits, height):
+    values = np.ones((height, 16, bands), int)
+    data = as_png(values, bitdepth=bits, greyscale=bands == 1, interlace=True)
+    columns = 16 if height > 1 else 8  # With one row, the last pass holds every other pixel.
+    rows = zlib.decompress(data[41:-16])[: -1 - columns * bands * bits // 8]
+    with pytest.raises(ps.InputError, match="damaged"):
+        decode_8bit(data[:33] + chunk(b"IDAT", zlib.compress(rows)) + data[-12:])

@@ -5,21 +5,30 @@ Without `exact` the caller wants only 8 bits, so a reader may give those where t
 A reader raises a ValueError that says what is wrong with a damaged file.
 """
 
-import io
 from typing import Any
 
-from PIL import Image
-
 from patchsample.image.limits import check_size
+from patchsample.image.picture import Picture
+from patchsample.image.pillow import open_image
 
 CLIP = "the motion clip was left out"
 GAIN_MAP = "the HDR gain map was left out, so the picture will show in standard range"
 NOT_SQUARE = "its pixels are not square, which is not kept: the picture will look stretched"
 
+# What a warning calls each field of `Metadata`.
+_METADATA_NAMES = {
+    "icc_profile": "colour profile",
+    "png_gamma": "gamma",
+    "dpi": "resolution",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+    "iptc": "IPTC data",
+}
+
 
 def open_checked(data: bytes, kind: str, max_megapixels: float) -> Any:
     """Return Pillow's image, not yet decoded, unless it is too large."""
-    image = Image.open(io.BytesIO(data), formats=[kind])
+    image = open_image(data, kind)
     check_size(image.width, image.height, max_megapixels)
     return image
 
@@ -34,3 +43,13 @@ def frame_warnings(count: int) -> list[str]:
 def unfinished(what: str) -> str:
     """Return the warning for a file that is cut short after its pixels."""
     return f"the file lacks its {what}, so it may be cut short, but every pixel is there"
+
+
+def values_only_warnings(picture: Picture, format_name: str) -> list[str]:
+    """Return the warning for a format that holds nothing of a picture but its values."""
+    left_out = [name for key, name in _METADATA_NAMES.items() if getattr(picture.metadata, key)]
+    if picture.alpha is not None:
+        left_out.append("transparency")
+    if not left_out:
+        return []
+    return [f"{format_name} cannot hold the {' or the '.join(left_out)}"]

@@ -26,7 +26,7 @@ from patchsample.image.formats.png.metadata import read_metadata
 from patchsample.image.metadata import Metadata, spaces
 from patchsample.image.metadata.upright import make_upright
 from patchsample.image.picture import Picture
-from patchsample.image.pillow import grey_or_rgb, in_space
+from patchsample.image.pillow import grey_or_rgb, in_space, rows_of
 
 _SIZE_AT = 16  # After the signature, and the length and name of the header.
 
@@ -129,15 +129,17 @@ def _transparent_colour(
 
 def _check_rows(image: Any, stream: list[Chunk], bits_per_pixel: int) -> None:
     """Raise an error if the pixels end early, where Pillow leaves the last rows at zero."""
-    # Inflating the stream again is slow, and needless if the last rows show something.
+    # Inflating the stream again is slow, and needless if the row that comes last shows something.
+    # In an interlaced file that is the last odd row, if there is one.
     width, height = image.size
-    last_rows = np.asarray(image.crop((0, max(0, height - 2), width, height)))
-    if last_rows.any(axis=1).any(-1).all():
+    is_interlaced = bool(image.info.get("interlace"))
+    last = height // 2 * 2 - 1 if is_interlaced else height - 1
+    if last >= 0 and rows_of(image, top=last, rows=1).any():
         return
 
     # Each row of each pass is one byte for its filter, and whole bytes of pixels.
     missing = 0
-    for each in _INTERLACED if image.info.get("interlace") else _ONE_PASS:
+    for each in _INTERLACED if is_interlaced else _ONE_PASS:
         columns = len(range(each.left, width, each.across))
         rows = len(range(each.top, height, each.down))
         if columns:
