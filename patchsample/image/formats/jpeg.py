@@ -1,15 +1,19 @@
 """JPEG. The decoder gets only the segments of the pixels, so that no other can make it refuse."""
 
+import mmap
 import random
 import re
 import struct
 from contextlib import suppress
+from pathlib import Path
 
-from PIL import Image
+import numpy as np
 
+from patchsample.errors import InputError
 from patchsample.image.formats import common
 from patchsample.image.formats import jpeg_segments as markers
-from patchsample.image.formats.jpeg_segments import Segment, contents, split
+from patchsample.image.formats.jpeg_segments import Frame, Segment, contents, split
+from patchsample.image.limits import check_size
 from patchsample.image.metadata import (
     CENTIMETRES_PER_INCH,
     Metadata,
@@ -20,8 +24,8 @@ from patchsample.image.metadata import (
 )
 from patchsample.image.metadata.directories import Block
 from patchsample.image.metadata.upright import make_upright
-from patchsample.image.picture import Picture
-from patchsample.image.pillow import grey_or_rgb, is_converted
+from patchsample.image.picture import GREY, RGB, Picture
+from patchsample.image.pillow import grey_or_rgb, open_image
 
 # How the content of each kind of segment starts.
 _JFIF = b"JFIF\0"
@@ -32,7 +36,6 @@ _PICTURE_INDEX = b"MPF\0"
 
 # Browsers show baseline, extended and progressive frames with Huffman codes, in grey or colour.
 _WIDELY_SHOWN_FRAMES = {0xC0, 0xC1, 0xC2}
-_WIDELY_SHOWN_COMPONENTS = {b"\1", b"\3"}
 _PROFILE_BYTES = 65519  # The most that one segment holds.
 
 _NO_UNIT = 0  # JFIF's density then tells only the shape of a pixel.
@@ -40,6 +43,7 @@ _UNITS_PER_INCH = {1: 1, 2: CENTIMETRES_PER_INCH}
 _NUMBER_OF_IMAGES = 0xB001  # A tag in the index of pictures.
 _COEFFICIENTS = 64  # In each block of 8×8 pixels.
 _ENDINGS_TRIED = 3
+_CMYK = 4
 
 # The signs of what may follow the first picture.
 _GAIN_MAP = re.compile(rb"hdr-gain-map|urn:iso:std:iso:ts:21496|HDRGainMap|hdrgainmap")
@@ -51,25 +55,45 @@ _STAMP = re.compile(
 )
 
 
+def size(path: Path) -> tuple[int, int]:
+    """Return the width and height of a file, without decoding it."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        frame = markers.first_frame(split(data))  # type: ignore[arg-type]
+    return frame.width, frame.height
+
+
 def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     """Return the first picture in a JPEG file."""
     segments = list(split(data))
+    frame = markers.first_frame(segments)
+    check_size(frame.width, frame.height, max_megapixels)
     bare = _join(data, [segment for segment in segments if segment.is_for_decoder])
 
     warnings = []
-    if segments and segments[-1].marker == markers.END:
-        image = common.open_checked(bare, "JPEG", max_megapixels)
-    else:
-        image = _open_unfinished(bare, segments, max_megapixels)
-        warnings.append(common.unfinished("end marker"))
+    if segments[-1].marker != markers.END:
+        bare, warning = _with_ending(bare, segments, frame)
+        warnings.append(warning)
     metadata = _metadata(segments, warnings)
     warnings += _trailer_warnings(segments, data[segments[-1].end :], metadata)
     warnings += _segment_warnings(segments)
 
-    picture = grey_or_rgb(image, metadata)
-    is_srgb = is_converted(image)
-    del image  # Free Pillow's copy of the pixels before a turn makes another.
+    picture = _decode(bare, frame, metadata)
+    is_srgb = len(frame.components) == _CMYK  # It has been converted.
     return make_upright(picture, is_space_named=is_srgb).with_warnings(*warnings)
+
+
+def _decode(bare: bytes, frame: Frame, metadata: Metadata) -> Picture:
+    """Return the pixels of a file as grey or RGB, not yet upright."""
+    if frame.bits == 8:
+        return grey_or_rgb(open_image(bare, "JPEG"), metadata)
+
+    # Pillow reads neither 12 bits, nor the other depths of lossless JPEG.
+    from imagecodecs import jpeg_decode
+
+    if len(frame.components) not in (GREY, RGB):
+        raise InputError(f"this kind of {frame.bits}-bit JPEG cannot be read: convert it to RGB")
+    values = np.atleast_3d(jpeg_decode(bare)).astype(np.uint16, copy=False)
+    return Picture(values, metadata=metadata, white=2**frame.bits - 1)
 
 
 def for_browsers(data: bytes, profile: bytes) -> bytes | None:
@@ -80,8 +104,8 @@ def for_browsers(data: bytes, profile: bytes) -> bytes | None:
     frames = [segment for segment in segments if segment.marker in markers.FRAMES]
     if len(frames) != 1 or frames[0].marker not in _WIDELY_SHOWN_FRAMES:
         return None
-    # The count of components follows the precision, the height and the width.
-    if frames[0].content[5:6] not in _WIDELY_SHOWN_COMPONENTS:
+    frame = markers.first_frame(frames)
+    if frame.bits != 8 or len(frame.components) not in (GREY, RGB):
         return None
 
     profile_segment = b""
@@ -99,20 +123,33 @@ def _join(data: bytes, segments: list[Segment], first: bytes = b"") -> bytes:
     return b"".join([markers.START_OF_FILE, first, *parts])
 
 
-def _open_unfinished(bare: bytes, segments: list[Segment], max_megapixels: float) -> Image.Image:
-    """Return the picture of a file with no end marker, if all of it is there.
+def _with_ending(bare: bytes, segments: list[Segment], frame: Frame) -> tuple[bytes, str]:
+    """Return a file that lacks its end marker with one, and a warning. More damage is an error.
 
-    The decoder makes up whatever is missing, in silence. So it is given different endings: only
-    if it needs none of them are the pictures the same.
+    The decoder makes up whatever is missing, in silence. So it is given different endings, and
+    the pixels that then differ are those that the file lacks.
     """
-    if not _has_all_scans(segments):
+    if not _has_all_scans(segments, frame):
         raise ValueError("it ends before its last scan")
-    first = common.open_checked(_with_noise(bare, seed=0), "JPEG", max_megapixels)
+    first = _decode(_with_noise(bare, seed=0), frame, Metadata()).values
+    lacking = np.zeros(first.shape[:2], bool)
     for seed in range(1, _ENDINGS_TRIED):
-        other = common.open_checked(_with_noise(bare, seed), "JPEG", max_megapixels)
-        if other.tobytes() != first.tobytes():
-            raise ValueError("it ends within its pixels")
-    return first
+        other = _decode(_with_noise(bare, seed), frame, Metadata()).values
+        lacking |= (other != first).any(axis=2)
+    if not lacking.any():
+        return _with_noise(bare, seed=0), common.unfinished("end marker")
+
+    # Some cameras stop within the last block. Its chroma reaches one pixel into the blocks beside.
+    block_width, block_height = frame.block_size
+    top = (frame.height - 1) // block_height * block_height
+    left = (frame.width - 1) // block_width * block_width
+    reach = 1 if frame.is_subsampled else 0
+    lacking[max(0, top - reach) :, max(0, left - reach) :] = False
+    if lacking.any() or top == left == 0:
+        raise ValueError("it ends within its pixels")
+    corner = f"{frame.width - left}×{frame.height - top}"
+    warning = f"the file ends within its last block, so {corner} pixels in a corner may be wrong"
+    return bare.rstrip(b"\xff") + markers.END_OF_FILE, warning
 
 
 def _with_noise(bare: bytes, seed: int) -> bytes:
@@ -126,19 +163,14 @@ def _with_noise(bare: bytes, seed: int) -> bytes:
     return b"".join([bare, *restarts, markers.END_OF_FILE])
 
 
-def _has_all_scans(segments: list[Segment]) -> bool:
+def _has_all_scans(segments: list[Segment], frame: Frame) -> bool:
     """Say whether the scans reach the last bit of every coefficient of every component."""
-    frames = [segment for segment in segments if segment.marker in markers.FRAMES]
-    if not frames:
-        return False
-    # After six bytes, a frame's header has three for each component, of which the first is its id.
-    components = frames[0].content[6::3]
-    missing = {(component, n) for component in components for n in range(_COEFFICIENTS)}
+    missing = {(component, n) for component in frame.components for n in range(_COEFFICIENTS)}
 
     # A scan's header has a count, two bytes for each component, and three on what the scan codes.
     for scan in contents(segments, markers.SCAN):
         coefficients = range(_COEFFICIENTS)
-        if frames[0].marker in markers.PROGRESSIVE_FRAMES:
+        if frame.is_progressive:
             first, last, bit_positions = scan[-3:]
             if bit_positions & 0x0F:  # A later scan holds the lowest bits.
                 continue

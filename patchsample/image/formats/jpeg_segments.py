@@ -1,7 +1,8 @@
 """The segments that a JPEG file is made of. Each starts with a marker: 0xFF, and one more byte."""
 
 import re
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 START = 0xD8
@@ -18,13 +19,14 @@ APP14 = 0xEE  # Adobe's note on how the colours are coded
 
 # The header of a frame has a marker for each way of coding. Three in their range mean other things.
 FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
-PROGRESSIVE_FRAMES = {0xC2, 0xC6, 0xCA, 0xCE}
+_PROGRESSIVE_FRAMES = {0xC2, 0xC6, 0xCA, 0xCE}
 
 START_OF_FILE = bytes([0xFF, START])
 END_OF_FILE = bytes([0xFF, END])
 
 _MARKER = re.compile(rb"\xff[\xc0-\xcf\xd8-\xfe]")  # Any but a restart, which is part of a scan.
 _SHORTEST_COLOUR_SEGMENT = 12
+_FRAME_HEADER = struct.Struct(">BHHB")  # The depth, the height, the width and the components.
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,47 @@ class Segment:
         if self.marker in (APP0, APP14):
             return len(self.content) >= _SHORTEST_COLOUR_SEGMENT
         return self.marker < APP0
+
+
+@dataclass(frozen=True)
+class Frame:
+    """What the header of a frame says of the picture.
+
+    `components` holds each component's id. `sampling` holds how many blocks of 8×8 samples it has
+    across and down in the unit in which the picture is coded.
+    """
+
+    bits: int
+    height: int
+    width: int
+    components: bytes
+    sampling: list[tuple[int, int]]
+    is_progressive: bool
+
+    @property
+    def is_subsampled(self) -> bool:
+        return len(set(self.sampling)) > 1
+
+    @property
+    def block_size(self) -> tuple[int, int]:
+        """The width and height in pixels of the unit in which the picture is coded."""
+        if len(self.components) == 1:  # A lone component goes block by block, whatever it states.
+            return 8, 8
+        across, down = zip(*self.sampling, strict=True)
+        return 8 * max(across), 8 * max(down)
+
+
+def first_frame(segments: Iterable[Segment]) -> Frame:
+    """Return the header of the first frame, or raise a ValueError if there is none."""
+    for segment in segments:
+        if segment.marker in FRAMES and len(segment.content) > _FRAME_HEADER.size:
+            bits, height, width, _ = _FRAME_HEADER.unpack_from(segment.content)
+            # Each component has three bytes: its id, its sampling in two halves, and its table.
+            listed = segment.content[_FRAME_HEADER.size :]
+            sampling = [divmod(factors, 16) for factors in listed[1::3]]
+            is_progressive = segment.marker in _PROGRESSIVE_FRAMES
+            return Frame(bits, height, width, listed[::3], sampling, is_progressive)
+    raise ValueError("its header cannot be read")
 
 
 def split(data: bytes) -> Iterator[Segment]:
