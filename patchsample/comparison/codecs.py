@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from PIL import Image, features
+from PIL import features
 
 from patchsample.archive.decoder import decode
 from patchsample.archive.encoder import Encoder, step_for
 from patchsample.image import metrics
 from patchsample.image.picture import Picture
-from patchsample.image.read import pillow_unguarded
+from patchsample.image.read import decode_8bit
 
 OURS = "patchsample"
 
@@ -85,10 +85,10 @@ def pillow_codec(picture: Picture, name: str, kind: str, **options: Any) -> Code
         return buffer.getvalue()
 
     def read(data: bytes) -> np.ndarray:
-        with pillow_unguarded():
-            # WebP stores a grey picture as RGB, so convert back to the original's mode.
-            decoded = Image.open(io.BytesIO(data)).convert(image.mode)
-        return np.atleast_3d(np.asarray(decoded))
+        # We have just written the file, so it needs no limit on its size.
+        decoded = decode_8bit(data, max_megapixels=np.inf).to_pil()
+        # WebP stores a grey picture as RGB, so convert back to the original's mode.
+        return np.atleast_3d(np.asarray(decoded.convert(image.mode)))
 
     return Codec(name, encode=write, decode=read, qualities=_PILLOW_QUALITIES[kind])
 

@@ -32,12 +32,22 @@ _SIGNATURES = {
     # Text can start with "BM" or "P1" too, so these look on: at the length of a header, or a size.
     "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
     "GIF": rb"GIF8[79]a",
-    "PPM": rb"P[1-6f]\s+(?:#|\d+\s+(?:#|\d))",
+    "PPM": rb"P[1-6]\s+(?:#|\d+\s+(?:#|\d))",
+    "PFM": rb"P[Ff]\s+(?:#|\d+\s+(?:#|\d))",
+}
+_NPY_SIGNATURE = b"\x93NUMPY"
+# These formats hold many arrays, with conventions of their own. Each has a library that reads it.
+_READ_ELSEWHERE = {
+    b"SIMPLE  =": "a FITS file, which is not read: read it with astropy",
+    **dict.fromkeys(
+        [b"CDF\1", b"CDF\2", b"CDF\5"], "a NetCDF file, which is not read: read it with xarray"
+    ),
+    b"\x89HDF": "a NetCDF or HDF5 file, which is not read: read it with xarray or h5py",
 }
 
 
 def identify(head: bytes) -> str | None:
-    """Return Pillow's name for the format of a file that starts with `head`, if we read it."""
+    """Return the name of the format of a file that starts with `head`, if we read it."""
     for name, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return name
@@ -52,6 +62,16 @@ def format_of(head: bytes) -> str:
     if kind is None:
         raise InputError(f"not a picture in {_NAMES} format")
     return kind
+
+
+def format_of_values(head: bytes) -> str:
+    """Return the format of a file that `fill` reads, which may be "NPY", or raise an error."""
+    if head.startswith(_NPY_SIGNATURE):
+        return "NPY"
+    for signature, advice in _READ_ELSEWHERE.items():
+        if head.startswith(signature):
+            raise InputError(f"{advice} in Python, and call ps.fill on the array")
+    return format_of(head)
 
 
 def read_picture_file(path: Path) -> bytes:

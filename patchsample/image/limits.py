@@ -26,6 +26,14 @@ def check_bands(width: int, height: int, bands: int, max_megapixels: float) -> N
         raise _too_large(size, max_megapixels)
 
 
+def check_pages(pages: int, samples: int, max_megapixels: float) -> None:
+    """Refuse a stack whose pages are too large together. Their bands count as a picture's do."""
+    pixels = samples / _BANDS_IN_A_PICTURE
+    if pages > 1 and pixels > max_megapixels * 1e6:
+        size = f"a stack of {pages:,} pages, as much as {pixels / 1e6:,.1f} megapixels"
+        raise _too_large(size, max_megapixels)
+
+
 def _too_large(size: str, max_megapixels: float) -> InputError:
     return InputError(
         f"the picture is {size}, over the limit of {max_megapixels:g}: "

@@ -10,12 +10,12 @@ from PIL import Image
 from patchsample.errors import InputError
 from patchsample.files.storage import prefix_errors, read_file
 from patchsample.image.convert import split_alpha, to_8bit
-from patchsample.image.files import Source, format_of, read_picture_file
-from patchsample.image.formats import npy
+from patchsample.image.files import Source, format_of_values, read_picture_file
 from patchsample.image.limits import MAX_MEGAPIXELS, check_bands, check_size
 from patchsample.image.picture import Picture
 from patchsample.image.pillow import from_pil
-from patchsample.image.read import decode_8bit, decode_picture, pillow_unguarded
+from patchsample.image.quiet import quietly
+from patchsample.image.read import decode_8bit, decode_picture
 
 PictureLike = str | os.PathLike[str] | Image.Image | np.ndarray
 
@@ -36,7 +36,7 @@ def load(
             return decode_picture(read_values_file(Path(source)), max_megapixels)
         if isinstance(source, Image.Image):
             check_size(source.width, source.height, max_megapixels)
-            with pillow_unguarded():
+            with quietly():
                 return from_pil(source)
     return _from_array(source, max_megapixels, role)
 
@@ -79,12 +79,7 @@ def name_of(source: PictureLike, role: str) -> str:
 
 def read_values_file(path: Path) -> bytes:
     """Return the bytes of a picture file or a .npy file, having seen that it is one."""
-
-    def check(head: bytes) -> None:
-        if not head.startswith(npy.SIGNATURE):
-            format_of(head)
-
-    return read_file(path, check)
+    return read_file(path, format_of_values)
 
 
 def _from_array(source: object, max_megapixels: float, role: str) -> Picture:

@@ -1,6 +1,7 @@
 """The one way out: write a picture in any format, and say what the format could not hold."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -9,14 +10,22 @@ from PIL import Image
 
 from patchsample.errors import InputError
 from patchsample.image.convert import to_8bit
-from patchsample.image.formats import npy
+from patchsample.image.formats import npy, pfm
 from patchsample.image.formats.others import encode_with_pillow
 from patchsample.image.formats.png.writer import encode_png
 from patchsample.image.formats.tiff.writer import encode_tiff
 from patchsample.image.picture import GREY, RGB, Picture
 
 # The formats that we write ourselves, in any type that they hold.
-_WRITERS = {"PNG": encode_png, "TIFF": encode_tiff, "NPY": npy.encode_npy}
+_WRITERS: dict[str, Callable[[Picture], tuple[bytes, list[str]]]] = {
+    "PNG": encode_png,
+    "TIFF": encode_tiff,
+    "NPY": npy.encode_npy,
+    "PFM": pfm.encode_pfm,
+}
+_SHRUNK_ROWS_AT_ONCE = 16
+# The formats that hold values to compute with, and no picture to look at.
+_VALUE_FORMATS = {".npy": "NPY", ".pfm": "PFM"}
 
 
 def format_for(suffix: str) -> str:
@@ -30,9 +39,14 @@ def format_for(suffix: str) -> str:
     return kind
 
 
+def format_of_suffix(suffix: str) -> str:
+    """Return the format that a suffix implies for values of any type, which may be "NPY"."""
+    return _VALUE_FORMATS.get(suffix.lower()) or format_for(suffix)
+
+
 def check_format(picture: Picture, suffix: str) -> str:
     """Return the format that a suffix implies, or raise an error if it cannot hold the values."""
-    kind = "NPY" if suffix.lower() == ".npy" else format_for(suffix)
+    kind = format_of_suffix(suffix)
     if holds(kind, picture):
         return kind
     if holds("PNG", picture):
@@ -53,6 +67,8 @@ def holds(kind: str, picture: Picture) -> bool:
         return dtype.kind in "uif" and dtype.itemsize <= 8
     if picture.channels not in (GREY, RGB):
         return False
+    if kind == "PFM":
+        return bool(np.can_cast(dtype, np.float32))
     return dtype == np.uint8 or (kind == "PNG" and dtype == np.uint16)
 
 
@@ -71,7 +87,10 @@ def shrink(picture: Picture, side: int) -> Picture:
     factor = math.ceil(max(picture.width, picture.height) / side)
 
     def reduce(levels: np.ndarray) -> np.ndarray:
-        return np.asarray(Image.fromarray(levels).reduce(factor))
+        # Pillow copies what it is given, so it gets a strip at a time.
+        rows = _SHRUNK_ROWS_AT_ONCE * factor
+        strips = (Image.fromarray(levels[top : top + rows]) for top in range(0, len(levels), rows))
+        return np.concatenate([np.asarray(strip.reduce(factor)) for strip in strips])
 
     # Pillow takes grey with no axis of channels.
     values = reduce(picture.values if picture.channels == RGB else picture.values[..., 0])

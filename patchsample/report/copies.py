@@ -1,6 +1,5 @@
 """The full-size pictures that the page zooms into: exact, in few bytes, and with no EXIF."""
 
-import io
 from dataclasses import dataclass
 from itertools import product
 
@@ -10,7 +9,7 @@ from PIL import Image
 from patchsample.errors import InputError
 from patchsample.image.formats import jpeg
 from patchsample.image.picture import Picture
-from patchsample.image.read import pillow_unguarded
+from patchsample.image.pillow import open_image, rows_of
 from patchsample.image.write import encode_picture
 
 # Below this many pixels, a PNG is small enough, and quicker to make than the others.
@@ -60,9 +59,8 @@ def _from_jpeg(picture: Picture, source: bytes) -> Copy | None:
     if data is None:
         return None
     try:
-        with pillow_unguarded():
-            stored = Image.open(io.BytesIO(data), formats=["JPEG"])
-            stored.load()
+        stored = open_image(data, "JPEG")
+        stored.load()
     except OSError:
         return None
 
@@ -85,7 +83,7 @@ def _has_pixels(image: Image.Image, pixels: np.ndarray) -> bool:
         return False
     for top in range(0, height, _ROWS_AT_ONCE):
         bottom = min(top + _ROWS_AT_ONCE, height)
-        strip = np.atleast_3d(np.asarray(image.crop((0, top, width, bottom))))
+        strip = np.atleast_3d(rows_of(image, top=top, rows=bottom - top))
         if not np.array_equal(strip, pixels[top:bottom]):
             return False
     return True

@@ -2,14 +2,15 @@ import io
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image, ImageCms
 
 import patchsample as ps
-from patchsample.image.load import load_8bit
+from patchsample.image.load import load, load_8bit
 from patchsample.image.metadata import profiles
-from patchsample.image.read import decode_8bit
+from patchsample.image.read import decode_8bit, decode_picture
 from tests.helpers import encoded, psnr
 from tests.image.files import FORMATS, P3, PIXELS, STORED, as_png, as_tiff, saved
 
@@ -208,3 +209,43 @@ def test_the_size_limit_is_ours_and_read_from_the_header(monkeypatch):
     monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
     assert [decode_8bit(data).width for data in files] == [56] * 3
     assert Image.MAX_IMAGE_PIXELS == 10
+
+
+@pytest.mark.parametrize(
+    "options", [{"bitspersample": 12}, {"bitspersample": 16, "lossless": True}]
+)
+@pytest.mark.parametrize("bands", [1, 3])
+def test_a_jpeg_of_more_than_8_bits_is_read(bands, options):
+    white = 2 ** options["bitspersample"] - 1
+    values = np.rint(PIXELS[..., :bands] * (white / 255)).astype("u2")
+    data = bytes(imagecodecs.jpeg8_encode(values, level=98, **options))
+    picture = decode_8bit(data)
+    assert psnr(picture.values, PIXELS[..., :bands]) > 35
+    assert "bit depth" in picture.warnings[0]
+    assert decode_picture(data).white == white
+    with pytest.raises(ps.InputError, match="damaged"):
+        decode_8bit(data[: len(data) // 2])
+
+
+@pytest.mark.parametrize("header", [b"PF\n56 40\n-1.0\n", b"PF\r\n# made here\r\n56 40\r\n-1\r\n"])
+def test_a_colour_pfm_is_read(header):
+    data = header + (PIXELS[::-1] / 255).astype("<f4").tobytes()
+    np.testing.assert_array_equal(decode_8bit(data).values, PIXELS)
+
+
+@pytest.mark.parametrize("lossless", [False, True])
+@pytest.mark.parametrize("frames", [1, 2])
+@pytest.mark.parametrize("mode", ["RGB", "RGBA"])
+def test_webp_reads_as_pillow_reads_it(mode, frames, lossless):
+    # The encoder crops a frame to what is not transparent.
+    alpha = np.pad(np.full((20, 20), 200, np.uint8), ((10, 10), (30, 6)))
+    image = Image.fromarray(np.dstack([PIXELS, alpha])).convert(mode)
+    more = [image.rotate(180)] * (frames - 1)
+    data = encoded(image, "WEBP", lossless=lossless, save_all=True, append_images=more)
+    np.testing.assert_array_equal(decode_8bit(data).interleaved(), Image.open(io.BytesIO(data)))
+
+
+def test_the_size_limit_holds_for_arrays_and_pillow_images():
+    for source in (PIXELS, np.zeros((10, 10, 99)), Image.fromarray(PIXELS)):
+        with pytest.raises(ps.InputError, match="over the limit"):
+            load(source, max_megapixels=0.002)

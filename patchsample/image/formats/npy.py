@@ -8,21 +8,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from patchsample.errors import InputError
+from patchsample.image.formats.common import values_only_warnings
 from patchsample.image.limits import check_bands
 from patchsample.image.picture import Picture
 
-SIGNATURE = npy.MAGIC_PREFIX
-
 _FIRST_VERSION = (1, 0)
-# What a warning calls each field of `Metadata`.
-_METADATA_NAMES = {
-    "icc_profile": "colour profile",
-    "png_gamma": "gamma",
-    "dpi": "resolution",
-    "exif": "EXIF data",
-    "xmp": "XMP data",
-    "iptc": "IPTC data",
-}
 
 
 def read(data: bytes, max_megapixels: float) -> Picture:
@@ -65,10 +55,4 @@ def encode_npy(picture: Picture) -> tuple[bytes, list[str]]:
     header = io.BytesIO()
     npy.write_array_header_1_0(header, npy.header_data_from_array_1_0(values))
     data = b"".join([header.getvalue(), values.reshape(-1).view(np.uint8).data])
-
-    left_out = [name for key, name in _METADATA_NAMES.items() if getattr(picture.metadata, key)]
-    if picture.alpha is not None:
-        left_out.append("transparency")
-    if not left_out:
-        return data, []
-    return data, [f".npy cannot hold the {' or the '.join(left_out)}"]
+    return data, values_only_warnings(picture, ".npy")

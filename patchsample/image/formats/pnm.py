@@ -1,4 +1,4 @@
-"""The Netpbm formats: PBM, PGM, PPM and PFM."""
+"""The Netpbm formats: PBM, PGM and PPM."""
 
 import math
 import re

@@ -24,15 +24,20 @@ _MOST_DOTS_PER_METRE = 2**31 - 1
 _BYTES_IN_HEX_LINE = 36
 
 
-def encode_png(picture: Picture) -> tuple[bytes, list[str]]:
-    """Return a PNG file of 8 or 16 bits in grey or RGB, and warnings of what it could not hold."""
+def encode_png(picture: Picture, palette: np.ndarray | None = None) -> tuple[bytes, list[str]]:
+    """Return a PNG file of 8 or 16 bits in grey or RGB, and warnings of what it could not hold.
+
+    A `palette` gives the 8-bit RGB for each value of a picture with one band of uint8.
+    """
     samples = picture.interleaved()
     bits = 8 * samples.itemsize
-    colour_type = _COLOUR_TYPES[samples.shape[2]]
+    colour_type = _COLOUR_TYPES[samples.shape[2]] if palette is None else chunks.PALETTE
     header = struct.pack(">IIBB3x", picture.width, picture.height, bits, colour_type)
 
     warnings: list[str] = []
     listed: list[Chunk] = [(b"IHDR", header), *_metadata_chunks(picture.metadata, warnings)]
+    if palette is not None:
+        listed.append((b"PLTE", palette.tobytes()))
     listed += [(b"IDAT", part) for part in _compressed(samples) if part]
 
     if picture.inverted:
