@@ -20,6 +20,7 @@ from tests.image.files import (
     saved,
     with_chunks,
 )
+from tests.image.rasters import create, read, without_a_place
 
 CODINGS = [
     (None, None),
@@ -207,3 +208,38 @@ def test_pixels_are_counted_in_files_that_pillow_cannot_open(tmp_path):
     for data in (as_tiff(PIXELS / 255, photometric="rgb"), saved(PIXELS, "HEIF"), long):
         (tmp_path / "a").write_bytes(data)
         assert pixel_count(tmp_path / "a") == 40 * 56
+
+
+TILES = {"tiled": True, "blockxsize": 16, "blockysize": 16}
+
+
+@without_a_place
+@pytest.mark.parametrize("form", [{}, {"endianness": "big", "bigtiff": "yes"}, TILES], ids=str)
+@pytest.mark.parametrize(
+    ("bands", "options"),
+    [
+        *((bands, {"compress": "jpeg", "photometric": "minisblack"}) for bands in (1, 2, 3, 4)),
+        (3, {"compress": "jpeg", "photometric": "rgb"}),
+        (3, {"compress": "jpeg", "photometric": "rgb", "interleave": "band"}),
+        (4, {"compress": "jpeg", "photometric": "rgb", "alpha": "yes"}),
+        (4, {"compress": "jpeg", "photometric": "rgb", "alpha": "yes", "interleave": "band"}),
+        (3, {"compress": "jpeg", "photometric": "ycbcr"}),
+        (4, {"compress": "lerc", "photometric": "rgb", "alpha": "yes"}),
+        (2, {"compress": "lerc_zstd", "alpha": "yes"}),
+        (1, {"compress": "ccittfax4", "nbits": 1}),
+    ],
+    ids=str,
+)
+def test_what_gdal_writes_reads_as_gdal_reads_it(bands, options, form, tmp_path):
+    values = np.moveaxis(np.dstack([PIXELS, PIXELS[..., 0]]), -1, 0)[:bands].copy()
+    if "alpha" in options or "nbits" in options:
+        values[-1] = 255 * (values[-1] > values[-1].mean())
+    values[:, :16, :16] = 0  # As a tile, this is left out of the file.
+    path = tmp_path / "a.tif"
+    stretch = 255 if "nbits" in options else 1
+    create(path, values // stretch, sparse_ok=True, **options, **form).close()
+    ours = np.moveaxis(decode_picture(path.read_bytes()).interleaved(), -1, 0)
+    if options.get("photometric") == "ycbcr":  # Decoders differ in how they widen the chroma.
+        assert psnr(ours, read(path)) > 40
+    else:
+        np.testing.assert_allclose(ours, read(path) * stretch, atol=1)

@@ -9,7 +9,9 @@ from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
 from patchsample.image.convert import to_8bit
-from patchsample.image.formats.tiff.codes import Compression, Photometric
+from patchsample.image.formats.tiff.codes import ExtraSample, Photometric
+from patchsample.image.formats.tiff.samples import is_decoded_to_rgb
+from patchsample.image.metadata import Metadata
 from patchsample.image.metadata.directories import Block
 from patchsample.image.picture import Picture
 from patchsample.image.pillow import grey_if_colourless, grey_or_rgb
@@ -17,28 +19,70 @@ from patchsample.image.pillow import grey_if_colourless, grey_or_rgb
 # The kinds that are converted to sRGB, with Pillow's mode for each.
 CONVERTED = {Photometric.CMYK: "CMYK", Photometric.CIELAB: "LAB", Photometric.ICCLAB: "LAB"}
 
-# The decoders that undo YCbCr themselves.
-_GIVE_RGB = {
-    Compression.JPEG,
-    Compression.DNG_JPEG,
-    Compression.JPEG_2000,
-    Compression.APERIO_JPEG_2000_YCBCR,
-    Compression.APERIO_JPEG_2000_RGB,
-}
 # TIFF's defaults for YCbCr: the shares of red, green and blue in luma, and each sample's range.
 _LUMA_SHARES = (0.299, 0.587, 0.114)
 _ZERO_AND_FULL = (0, 255, 128, 255, 128, 255)
 _FULL_LUMA_AND_CHROMA = (255, 127, 127)
 
 
+def alpha_band(page: Any) -> int | None:
+    """Return the band of a page that is alpha. Only an extra sample that says so is."""
+    first_extra = page.samplesperpixel - len(page.extrasamples)
+    for band, role in enumerate(page.extrasamples, first_extra):
+        if role in (ExtraSample.PREMULTIPLIED_ALPHA, ExtraSample.ALPHA) and band > 0:
+            return band
+    return None
+
+
+def is_premultiplied(page: Any) -> bool:
+    """Say whether a page's colours are stored multiplied by its alpha."""
+    band = alpha_band(page)
+    # The extra samples are the last bands, so they can be counted from the end.
+    return band is not None and (
+        page.extrasamples[band - page.samplesperpixel] == ExtraSample.PREMULTIPLIED_ALPHA
+    )
+
+
+def without_alpha(samples: np.ndarray, page: Any) -> np.ndarray:
+    """Return all the bands of a page but its alpha."""
+    band = alpha_band(page)
+    if band is None:
+        return samples
+    is_last = band == samples.shape[2] - 1
+    return samples[..., :-1] if is_last else np.delete(samples, band, axis=2)
+
+
+def split_bands(samples: np.ndarray, page: Any, metadata: Metadata) -> Picture:
+    """Return a page's samples as a picture, with the alpha apart and the white of its depth."""
+    bits = page.bitspersample
+    # tifffile has stretched mixed depths, such as 5, 6 and 5, to their whole type.
+    is_packed = not isinstance(bits, tuple) and bits % 8 != 0 and samples.dtype.kind == "u"
+    band = alpha_band(page)
+    return Picture(
+        values=without_alpha(samples, page),
+        alpha=None if band is None else samples[..., band],
+        metadata=metadata,
+        white=2**bits - 1 if is_packed else None,
+    )
+
+
+def stretch_to_8_bits(picture: Picture, page: Any) -> Picture:
+    """Return a picture of fewer than 8 bits with its white at 255, unless it has a palette."""
+    if not picture.white or picture.white > 255 or page.photometric == Photometric.PALETTE:
+        return picture
+    levels = np.rint(np.arange(256).clip(max=picture.white) * 255 / picture.white).astype(np.uint8)
+    alpha = None if picture.alpha is None else levels[picture.alpha]
+    return replace(picture, values=levels[picture.values], alpha=alpha, white=None)
+
+
 def interpret(picture: Picture, page: Any, tags: Block) -> Picture:
     """Return the stored samples as grey, as RGB, or as the bands that they are."""
     if page.photometric == Photometric.PALETTE:
-        values = _palette(page)[picture.values[..., 0]]
+        values = palette(page)[picture.values[..., 0]]
         return grey_if_colourless(replace(picture, values=values, white=None))
     if page.photometric in CONVERTED:
         return _to_srgb(picture, page.photometric)
-    if page.photometric == Photometric.YCBCR and page.compression not in _GIVE_RGB:
+    if page.photometric == Photometric.YCBCR and not is_decoded_to_rgb(page):
         picture = _from_ycbcr(picture, tags)
 
     picture = _with_stated_white(picture, tags)
@@ -49,7 +93,7 @@ def interpret(picture: Picture, page: Any, tags: Block) -> Picture:
     return replace(picture, inverted=True)
 
 
-def _palette(page: Any) -> np.ndarray:
+def palette(page: Any) -> np.ndarray:
     """Return the 8-bit red, green and blue of each index."""
     colours = page.colormap.T
     if colours.max() > 255:  # A palette should have 16 bits, but some writers use 8.
