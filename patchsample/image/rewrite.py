@@ -1,0 +1,199 @@
+"""Write a stack again with new values: the output is the input, but for the filled pixels."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+
+from patchsample.errors import InputError
+from patchsample.image import files
+from patchsample.image.formats.pfm import encode_pfm
+from patchsample.image.formats.png.writer import encode_png
+from patchsample.image.formats.tiff.overviews import Content
+from patchsample.image.formats.tiff.rewriter import mask_samples, rewrite_tiff
+from patchsample.image.formats.tiff.stored import still_masked
+from patchsample.image.formats.tiff.subfiles import can_be_made_from, find_subfiles
+from patchsample.image.metadata import gdal
+from patchsample.image.metadata.upright import turn_back
+from patchsample.image.quiet import quietly
+from patchsample.image.read import decoding
+from patchsample.image.sidecars import AUX, MASK, OVERVIEWS, WORDS, sidecar_name
+from patchsample.image.stack import Page, Stack, as_indexed, sidecar_mask
+from patchsample.image.write import check_format, encode_picture, format_of_suffix
+
+_KEPT_SUFFIXES = (".npy", ".tif", ".tiff")
+# The suffix for the formats whose values PNG may not hold.
+_LOSSLESS_SUFFIXES = {"NPY": ".npy", "TIFF": ".tif", "PFM": ".tif"}
+_ONLY_VALUES = ("NPY", "PFM")  # These formats are not for viewing, and have no sidecars.
+
+
+def default_suffix(data: bytes, input_name: str) -> str:
+    """Return the suffix of a lossless format that holds a file's values, from its first bytes."""
+    suffix = PurePath(input_name).suffix
+    if suffix.lower() in _KEPT_SUFFIXES:
+        return suffix
+    return _LOSSLESS_SUFFIXES.get(files.format_of_values(data), ".png")
+
+
+def check_stack_format(stack: Stack, suffix: str) -> str:
+    """Return the format that a suffix implies, or raise an error if it cannot hold the stack."""
+    kind = format_of_suffix(suffix)
+    if kind == "TIFF" and stack.subfiles is not None:
+        return kind
+    if len(stack.pages) > 1:
+        raise InputError(f"{kind} cannot be written with {len(stack.pages)} pages: use .tif")
+
+    # One pixel is enough to see what the values will be converted to.
+    page = stack.pages[0]
+    alpha = None if page.picture.alpha is None else page.picture.alpha[:1, :1]
+    pixel = replace(page.picture, values=page.picture.values[:1, :1], alpha=alpha)
+    if kind not in _ONLY_VALUES:
+        pixel = stack.shown(replace(page, picture=pixel))
+    return check_format(pixel, suffix)
+
+
+def encode_stack(
+    stack: Stack, filled: Sequence[Page], name: str
+) -> tuple[dict[str, bytes], list[str]]:
+    """Return the files for a stack with new values, and warnings of what they could not hold.
+
+    `filled` has a page for each of the stack's, whose `missing` marks the values that were left
+    out. The files are given by their names. The last is the one called `name`, and the others
+    are its sidecars.
+    """
+    kind = check_stack_format(stack, PurePath(name).suffix)
+    pages = [_finished(old, new) for old, new in zip(stack.pages, filled, strict=True)]
+
+    content = None
+    if kind == "TIFF" and stack.subfiles is not None:
+        # The input's overviews were never decoded, so damage in their tags shows only now.
+        with decoding(kind):
+            contents = [_content(page) for page in pages]
+            data, warnings = rewrite_tiff(stack.subfiles, contents, name)
+        content = contents[0]
+    else:
+        with quietly():
+            data, warnings = _convert(stack, pages[0], kind)
+    outputs = _sidecars(stack, pages[0], content, kind, name, warnings)
+    return {**outputs, name: data}, warnings
+
+
+def _finished(old: Page, new: Page) -> Page:
+    """Return a filled page whose `missing` marks just what its file must still declare missing."""
+    picture = new.picture
+    missing = np.zeros((picture.height, picture.width, 1), bool)
+    if old.missing is not None and new.missing is not None:
+        missing = old.missing & new.missing
+    # A filled value that happens to be the no-data value would be a hole again.
+    values = old.nodata.avoid(picture.values, missing)
+    picture = replace(picture, values=values)
+    return replace(old, picture=picture, missing=missing, has_classes=new.has_classes)
+
+
+def _content(page: Page) -> Content:
+    assert page.stored is not None and page.missing is not None
+    return page.stored.to_content(page.picture, page.missing, page.nodata, page.has_classes)
+
+
+def _convert(stack: Stack, page: Page, kind: str) -> tuple[bytes, list[str]]:
+    """Return one page in any format but its own TIFF, and warnings of what that cannot hold."""
+    warnings = list(page.stored.warnings) if page.stored else []
+    left_out = page.stored.only_in_tiff() if page.stored else []
+    indexed = as_indexed(page)
+
+    if kind == "PNG" and indexed is not None:
+        data, more = encode_png(indexed, page.palette)
+    elif kind in _ONLY_VALUES:
+        if page.palette is not None:
+            left_out.append("palette")
+        if kind == "PFM":
+            data, more = encode_pfm(page.picture, stack.pfm_scale)
+        else:
+            data, more = encode_picture(page.picture, kind)
+    else:
+        shown = stack.shown(replace(page, picture=replace(page.picture, warnings=())))
+        warnings += shown.warnings
+        if page.palette is not None:
+            warnings.append(
+                f"{kind} was given the colours that a viewer shows, not the stored values"
+            )
+        data, more = encode_picture(shown, kind)
+
+    if left_out:
+        warnings.append(f"{_name_of(kind)} cannot hold the {_listed(left_out)}: use .tif")
+    return data, warnings + more
+
+
+def _sidecars(
+    stack: Stack, page: Page, content: Content | None, kind: str, name: str, warnings: list[str]
+) -> dict[str, bytes]:
+    """Return the output's sidecars by name, and add to `warnings` those that it cannot have.
+
+    `page` is the first of the new pages, and `content` what a rewritten TIFF holds for it.
+    """
+    outputs = {}
+    left_out = []
+    for spelling, data in stack.sidecars.items():
+        key = spelling.lower()
+        new_name = sidecar_name(spelling, name)
+        new: bytes | None = data
+        if kind in _ONLY_VALUES:
+            new = None
+        elif key == AUX:
+            new = gdal.without_statistics(data)
+        elif key == MASK:
+            new = _new_mask(stack, page, data, is_turned_back=content is not None)
+        elif key == OVERVIEWS:
+            new = _new_overviews(page, content, data)
+
+        if new is None:
+            left_out.append(WORDS[key])
+        else:
+            outputs[new_name] = new
+    if left_out:
+        warnings.append(f"the {_listed(left_out)} beside the input could not be handed on")
+    return outputs
+
+
+def _new_mask(stack: Stack, page: Page, data: bytes, is_turned_back: bool) -> bytes | None:
+    """Return an .msk file that no longer marks the values that were filled."""
+    masked = sidecar_mask(stack, math.inf)
+    assert masked is not None and page.missing is not None
+    masked = still_masked(masked, page.missing)
+    if is_turned_back and page.stored is not None:
+        masked = turn_back(masked, page.stored.orientation)
+    with decoding("TIFF"):
+        subfiles = find_subfiles(data)
+        mask = subfiles.pages[0]
+        if len(subfiles.pages) > 1 or mask.size != masked.shape[:2]:
+            return None
+        values = mask_samples(mask, masked).values
+        content = Content(values, missing=masked, masked=masked, picks=True)
+        return rewrite_tiff(subfiles, [content], name="")[0]
+
+
+def _new_overviews(page: Page, content: Content | None, data: bytes) -> bytes | None:
+    """Return an .ovr file made anew, or None if it is damaged or does not fit the output."""
+    if content is None or page.stored is None:
+        return None
+    full_size = page.stored.subfile
+    try:
+        with decoding("TIFF"):
+            subfiles = find_subfiles(data)
+            if not all(can_be_made_from(overview, full_size) for overview in subfiles.pages):
+                return None
+            return rewrite_tiff(subfiles, [content] * len(subfiles.pages), name="")[0]
+    except InputError:
+        return None
+
+
+def _name_of(kind: str) -> str:
+    return ".npy" if kind == "NPY" else kind
+
+
+def _listed(words: list[str]) -> str:
+    """Return things in a sentence, each once: "a, the b or the c"."""
+    *others, last = dict.fromkeys(words)
+    return f"{', the '.join(others)} or the {last}" if others else last
