@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from patchsample.core.decoders import Solution, caveats, solve, unreached
+from patchsample.core.decoders import Solution, solve, unreached, warnings_of
 from patchsample.core.graph import Graph, as_graph, laplacian_of
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.selection import typical_degree
@@ -84,7 +84,7 @@ def label_nodes(
         best_score = np.maximum(best_score, highest)
         # One warning stands for all the batches.
         if not to_warn_of:
-            to_warn_of = [pair for pair in caveats(solution) if pair[0] is ConvergenceWarning]
+            to_warn_of = [pair for pair in warnings_of(solution) if pair[0] is ConvergenceWarning]
 
     # A labelled node keeps the label that it was given most often.
     votes = sparse.csr_array((np.ones(len(codes)), (draw.nodes, codes)))

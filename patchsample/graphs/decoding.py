@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from patchsample.core.classification import label_nodes
-from patchsample.core.decoders import caveats, solve, unreached
+from patchsample.core.decoders import solve, unreached, warnings_of
 from patchsample.core.graph import Graph
 from patchsample.core.sampling import Draw
 from patchsample.errors import ConvergenceWarning
@@ -31,7 +31,7 @@ def decode_quantities(
 ) -> Decoded:
     """Rebuild numbers with the paper's efficient decoder. NaN is a gap."""
     solution = solve(graph, draw, values, gamma, power, nan_policy="omit", progress=progress)
-    return Decoded(solution.signal, solution.unsampled, _about_convergence(caveats(solution)))
+    return Decoded(solution.signal, solution.unsampled, _about_convergence(warnings_of(solution)))
 
 
 def decode_classes(graph: Graph, draw: Draw, codes: np.ndarray, progress: Progress) -> Decoded:
