@@ -71,7 +71,7 @@ def _output(default: str) -> Any:
     )
 
 
-@click.group()
+@click.group(short_help="Choose which nodes of a graph to measure, and fill in the rest.")
 def graph() -> None:
     """Choose which nodes of a graph to measure, then fill in the rest.
 
