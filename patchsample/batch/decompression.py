@@ -5,7 +5,7 @@ from pathlib import Path
 
 from patchsample.batch.discovery import Input, find_archives
 from patchsample.batch.naming import path_key
-from patchsample.batch.running import names_several
+from patchsample.batch.running import log_progress, names_several
 from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.report import results
@@ -38,9 +38,10 @@ def decompress_all(
     pairs = list(zip(found.inputs, targets, strict=False))
 
     written = []
-    show_bar = len(pairs) > 1 and not quiet
+    show = len(pairs) > 1 and not quiet
     with Stages(announce=not quiet)("decompress"):
-        for item, target in progress_bar(show_bar, iterable=pairs, unit="picture"):
+        bar = progress_bar(show, iterable=pairs, unit="picture")
+        for n_ended, (item, target) in enumerate(bar, start=1):
             try:
                 warnings = decompress_file(item.path, target, force, max_megapixels)
                 if suffix_was_given:
@@ -50,6 +51,8 @@ def decompress_all(
                 failures.append(str(error))
             except MemoryError as error:
                 failures.append(f"{item.path}: {storage.cause(error)}")
+            if show:
+                log_progress(n_ended, len(pairs), item.path)
     return written, failures
 
 

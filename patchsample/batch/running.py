@@ -15,7 +15,7 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.report.wording import counted
-from patchsample.runtime.stages import Stages, progress_bar
+from patchsample.runtime.stages import Stages, is_terminal, progress_bar, say
 
 _DISK_IS_FULL = (errno.ENOSPC, errno.EDQUOT)
 # The weight of the latest picture in the time remaining. It is low, as pictures differ in size.
@@ -130,9 +130,11 @@ class Batch(ABC, Generic[Outcome]):
         if self.several:
             most_at_once = self._plan(waiting)
             jobs = min(self.options.jobs or most_at_once, len(waiting))
+        show = self.several and not self.options.quiet
+        total = len(self.found.inputs)
         bar = progress_bar(
-            self.several and not self.options.quiet,
-            total=len(self.found.inputs),
+            show,
+            total=total,
             initial=len(self._done) + len(self._failed),
             unit="picture",
             smoothing=_BAR_SMOOTHING,
@@ -141,7 +143,10 @@ class Batch(ABC, Generic[Outcome]):
         with bar, closing(self._answers(waiting, jobs)) as answers:
             for number, answer in answers:
                 self._take(number, answer)
-                bar.update(len(self._done) + len(self._failed) - bar.n)
+                n_ended = len(self._done) + len(self._failed)
+                bar.update(n_ended - bar.n)
+                if show:
+                    log_progress(n_ended, total, self.found.inputs[number].path)
 
     def _answers(self, waiting: list[int], jobs: int) -> Generator[tuple[int, Answer], None, None]:
         """Run the tasks on a cluster, on worker processes, or in this process."""
@@ -172,6 +177,12 @@ class Batch(ABC, Generic[Outcome]):
                     f"{error}; make room, and the same command goes on from here"
                 ) from error
             self._failed[number] = str(error)
+
+
+def log_progress(n_ended: int, total: int, path: Path) -> None:
+    """Print a line for a picture that has been dealt with, where no bar can be drawn."""
+    if not is_terminal():
+        say(f"{n_ended:,} of {total:,}: {path}")
 
 
 def names_several(paths: Sequence[Path]) -> bool:
