@@ -32,7 +32,7 @@ class Found:
 
 def find_pictures(paths: Sequence[Path], recursive: bool, output: Path) -> Found:
     """Return the files named, and the pictures in the folders named, apart from our own results."""
-    search = Search("pictures", is_picture, recursive, output=output, results_in=_result_files)
+    search = Search("pictures", is_picture, recursive, output=output, results_in=result_files)
     return search.run(paths)
 
 
@@ -132,7 +132,8 @@ class Search:
         return message
 
 
-def _result_files(folder: Path) -> set[str]:
+def result_files(folder: Path) -> set[str]:
+    """Return the names of the files of the result in a folder, if it holds one."""
     return results.files_of(results.read_report(folder, finished=False))
 
 
