@@ -1,5 +1,6 @@
 """What several commands have in common."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
 
 # Paths are checked by the work itself, so that one bad input does not stop the others.
 PATH = click.Path(path_type=Path, readable=False)
+
+_WHOLE = re.compile(r"\s*[+-]?\d{1,19}\s*")
+_SIZE = re.compile(r"\s*(?P<width>[1-9]\d{0,8})\s*[xX×]\s*(?P<height>[1-9]\d{0,8})\s*")
 
 
 def with_default(text: str, default: object) -> str:
@@ -49,6 +53,54 @@ max_megapixels = click.option(
     metavar="N",
     default=MAX_MEGAPIXELS,
     help=with_default("Refuse larger pictures.", MAX_MEGAPIXELS),
+)
+
+
+def _parse_missing(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    try:
+        # A float would lose the last digits of a 64-bit integer.
+        return tuple(
+            int(part) if _WHOLE.fullmatch(part) else float(part) for part in text.split(",")
+        )
+    except ValueError:
+        raise click.BadParameter(
+            f"give a number, or one for each channel like 255,0,255, not {text!r}"
+        ) from None
+
+
+def _parse_size(
+    context: click.Context, option: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    sides = _SIZE.fullmatch(text)
+    if sides is None:
+        raise click.BadParameter(f"give a width and a height in pixels, like 640x480, not {text!r}")
+    return int(sides["width"]), int(sides["height"])
+
+
+# The flags of a command that takes a picture with missing pixels.
+missing = click.option(
+    "--missing",
+    metavar="VALUE",
+    callback=_parse_missing,
+    help="The value that marks a missing pixel, like 0, -9999 or 255,0,255.",
+)
+channel_axis = click.option(
+    "--channel-axis",
+    type=int,
+    metavar="N",
+    help=with_default("The axis of a .npy array that holds its bands.", "guessed from its shape"),
+)
+size = click.option(
+    "--size",
+    metavar="WxH",
+    callback=_parse_size,
+    help="Read a table of row,column,value… in place of a picture, which has this size.",
 )
 
 # The flags of a command that takes several pictures.

@@ -1,24 +1,23 @@
-"""`fill`, for a user's picture of any type: in memory, or from file to file."""
+"""`ps.fill`: fill in a picture in memory."""
 
 import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import overload
 
 import numpy as np
 from PIL import Image
 
-from patchsample.files import storage
+from patchsample.files.storage import prefix_errors
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike
-from patchsample.image.picture import Picture
-from patchsample.image.write import check_format, encode_picture
-from patchsample.pipeline.fill_task import Task
+from patchsample.image.stack import Page
+from patchsample.pipeline.axes import LAST_AXIS
+from patchsample.pipeline.fill_pages import fill_pages, without_needless_alpha
+from patchsample.pipeline.incomplete import Incomplete, Marking, read_incomplete
+from patchsample.pipeline.layers import Layer
 from patchsample.runtime.stages import Stages
-
-_LOSSY = {"JPEG", "MPO", "AVIF", "GIF", "PDF", "HEIF"}
 
 
 @overload
@@ -26,52 +25,85 @@ def fill(
     image: np.ndarray,
     mask: PictureLike | None = None,
     *,
+    missing: float | Sequence[float] | None = None,
+    channel_axis: int = -1,
+    holes_only: bool = False,
+    max_distance: float | None = None,
+    classes: bool = False,
     guide: PictureLike | None = None,
     gamma: float | None = None,
     progress: bool = False,
+    max_megapixels: float = MAX_MEGAPIXELS,
 ) -> np.ndarray: ...
 @overload
 def fill(
     image: str | os.PathLike[str] | Image.Image,
     mask: PictureLike | None = None,
     *,
+    missing: float | Sequence[float] | None = None,
+    channel_axis: int = -1,
+    holes_only: bool = False,
+    max_distance: float | None = None,
+    classes: bool = False,
     guide: PictureLike | None = None,
     gamma: float | None = None,
     progress: bool = False,
+    max_megapixels: float = MAX_MEGAPIXELS,
 ) -> Image.Image: ...
 def fill(
     image: PictureLike,
     mask: PictureLike | None = None,
     *,
+    missing: float | Sequence[float] | None = None,
+    channel_axis: int = -1,
+    holes_only: bool = False,
+    max_distance: float | None = None,
+    classes: bool = False,
     guide: PictureLike | None = None,
     gamma: float | None = None,
     progress: bool = False,
+    max_megapixels: float = MAX_MEGAPIXELS,
 ) -> np.ndarray | Image.Image:
     """Fill in the missing pixels of a picture, on a graph of pixels with similar surroundings.
 
     Whatever lies under the missing pixels is never read. Nothing is invented: a wide hole gets a
-    smooth fill, and all values stay within the range of the known ones.
+    smooth fill. A value that is left out is neither read nor filled, and comes back as it was.
 
     Parameters
     ----------
     image : array, PIL image or path
-        An array is (height, width) or (height, width, channels), of any real type. None of its
-        channels is taken as alpha.
+        An array has two axes, or a third for its bands, and any real type. None of its bands is
+        taken as alpha. NaN, infinity and the masked entries of a masked array are missing, each in
+        its own band. Of a file with several pages, the first is filled.
     mask : array, PIL image or path, optional
-        True or white where a pixel is missing. Without it, the transparent pixels are. NaN,
-        infinity and the masked entries of a masked array are missing in either case.
+        True, white or flagged where a pixel is missing. A mask with the picture's bands counts band
+        by band. Without a mask, transparent pixels and a file's declared no-data are filled. With
+        one, they are left out.
+    missing : number or sequence of numbers, optional
+        The value of a missing pixel, such as -9999 or (255, 0, 255).
+    channel_axis : int
+        The axis of an array that holds its bands. It is 0 for what rasterio reads.
+    holes_only : bool
+        Leave out the missing regions that touch the border.
+    max_distance : float, optional
+        Leave out the missing pixels that are further than this many pixels from a known one.
+    classes : bool
+        The values are classes: fill with values that occur, and never with a mean.
     guide : array, PIL image or path, optional
-        A second picture of the same scene and size, from which to take the graph.
+        A second picture of the same scene and size, whose edges the fill may follow.
     gamma : float, optional
         Smooth the known pixels too, for noisy samples: each becomes the mean of itself and,
         γ times, of its neighbours. By default they come back exactly.
     progress : bool
-        Show a progress bar on standard error.
+        Show progress on standard error.
+    max_megapixels : float
+        Refuse a larger picture.
 
     Returns
     -------
     array or PIL image
-        An array of the same shape and type for an array. Otherwise an upright PIL image.
+        An array gives an array of the same shape and type. If a masked array has values that are
+        left out, the result masks those. Anything else gives an upright PIL image.
 
     Examples
     --------
@@ -79,51 +111,62 @@ def fill(
     >>> ramp[8:11, 5:25] = np.nan
     >>> fill(ramp)[9, 10:13].round(1)
     array([19., 20., 21.])
+
+    Bands first, with a border that is to stay as it is:
+
+    >>> bands = np.full((2, 3, 4), 7)
+    >>> bands[:, 1, 1] = bands[:, :, 3] = -1
+    >>> fill(bands, missing=-1, channel_axis=0, holes_only=True)[0, 1]
+    array([ 7,  7,  7, -1])
     """
-    task = Task.of(image, mask, guide, None, MAX_MEGAPIXELS)
+    marking = Marking(
+        missing=missing,
+        # scikit-image's users write None for a picture of one band. We do not guess for it.
+        channel_axis=-1 if channel_axis is None else channel_axis,
+        holes_only=holes_only,
+        max_distance=max_distance,
+    )
+    picture = read_incomplete(image, mask, marking, max_megapixels=max_megapixels)
     is_array = not isinstance(image, str | os.PathLike | Image.Image)
     if not is_array:
-        with storage.prefix_errors(task.name):  # Refuse now what Pillow could not hold afterwards.
-            replace(task.raster, values=task.raster.values[:1, :1], alpha=None).to_pil()
-    filled = task.run(gamma, Stages(progress))
+        picture = _as_pillow_can_hold(picture)
+    guide_layer = None if guide is None else Layer.read(guide, "the guide", max_megapixels)
+
+    filled = fill_pages(
+        picture, classes=classes, guide=guide_layer, gamma=gamma, stages=Stages(progress)
+    )
     for message in filled.warnings:
-        warnings.warn(f"{task.name}: {message}", stacklevel=2)
-    return filled.values.reshape(np.shape(image)) if is_array else filled.to_pil()  # type: ignore[arg-type]
+        warnings.warn(f"{picture.name}: {message}", stacklevel=2)
+
+    [page] = filled.pages
+    if is_array:
+        return _as_array(page, image, picture.channel_axis)
+    if not picture.has_mask:
+        page = without_needless_alpha(page)
+    return picture.stack.to_pil(page)
 
 
-def fill_file(
-    picture: Path,
-    output: Path | None,
-    mask: Path | None,
-    missing: Sequence[float] | None,
-    guide: Path | None,
-    gamma: float | None,
-    force: bool,
-    max_megapixels: float,
-    stages: Stages,
-) -> tuple[str, list[str]]:
-    """Write a picture filled in. Return a line on what was done, and warnings."""
-    task = Task.of(picture, mask, guide, missing, max_megapixels)
-    output = output or picture.with_name(f"{picture.stem}-filled{_suffix(picture, task.raster)}")
-    storage.check_new_file(output, [path for path in (picture, mask, guide) if path], force)
-    with storage.prefix_errors(output):
-        kind = check_format(task.raster, output.suffix)
-    filled = task.run(gamma, stages)
-    with storage.prefix_errors(output):
-        data, lost = encode_picture(filled, kind)
-    storage.write_file(output, data)
+def _as_pillow_can_hold(picture: Incomplete) -> Incomplete:
+    """Return the first page alone. Refuse it before the work if Pillow cannot hold its type."""
+    first = picture.pages[0]
+    one_pixel = replace(first.page.picture, values=first.values[:1, :1], alpha=None)
+    with prefix_errors(picture.name):
+        picture.stack.to_pil(replace(first.page, picture=one_pixel, missing=None))
 
-    if kind in _LOSSY and gamma is None:
-        lost.append(f"{kind} is lossy, so the known pixels are no longer exact")
-    count, total = np.count_nonzero(task.missing.any(axis=2)), filled.width * filled.height
-    line = f"Filled {count:,} of {total:,} pixels ({100 * count / total:.3g}%): {output}"
-    notes = [f"{picture}: {note}" for note in filled.warnings]
-    return line, notes + [f"{output}: {note}" for note in lost]
+    messages = list(picture.warnings)
+    if len(picture.pages) > 1:
+        messages.append(
+            f"only the first of its {len(picture.pages)} pages was filled: the command fills all"
+        )
+    return replace(picture, pages=[first], warnings=messages)
 
 
-def _suffix(picture: Path, raster: Picture) -> str:
-    """Return that of a lossless format for these values: the picture's own, if it is one."""
-    if picture.suffix.lower() in (".npy", ".tif", ".tiff"):
-        return picture.suffix
-    fits_png = raster.channels in (1, 3) and raster.values.dtype in (np.uint8, np.uint16)
-    return ".png" if fits_png else ".tif"
+def _as_array(page: Page, original: PictureLike, channel_axis: int) -> np.ndarray:
+    """Return a filled page in the shape of the user's array."""
+    shape = np.shape(original)  # type: ignore[arg-type]
+    values = np.moveaxis(page.picture.values, LAST_AXIS, channel_axis).reshape(shape)
+    if not isinstance(original, np.ma.MaskedArray) or page.missing is None:
+        return values
+    left_out = np.broadcast_to(page.missing, page.picture.values.shape)
+    left_out = np.moveaxis(left_out, LAST_AXIS, channel_axis).reshape(shape)
+    return np.ma.masked_array(values, left_out.copy(), fill_value=original.fill_value)

@@ -180,7 +180,7 @@ def test_transparency_marks_the_missing_unless_there_is_a_mask():
         ({"mask": pattern("rows"), "guide": REAL[1:]}, "the guide is 200×159"),
         ({"mask": pattern("rows"), "guide": REAL * np.nan}, "NaN"),
         ({"mask": np.ones(REAL.shape[:2])}, "every pixel is missing"),
-        ({"mask": pattern("rows"), "gamma": 0}, "gamma must be"),
+        ({"mask": pattern("rows"), "gamma": 0}, "`gamma` must be"),
         ({"mask": np.zeros(5)}, "the mask must be an array"),
         ({}, "nothing tells which pixels are missing"),
     ],

@@ -1,0 +1,216 @@
+"""Fill in each page of a picture whose missing values have been told."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from patchsample.errors import InputError
+from patchsample.files.storage import prefix_errors
+from patchsample.image.picture import opaque
+from patchsample.image.stack import Page
+from patchsample.options import as_positive
+from patchsample.pipeline import held_out
+from patchsample.pipeline.incomplete import Incomplete
+from patchsample.pipeline.layers import Layer
+from patchsample.pipeline.missing import IncompletePage, one_plane_if_equal
+from patchsample.pixels.bands import HeldOut, fill_bands
+from patchsample.report.wording import counted
+from patchsample.runtime.progress import parts
+from patchsample.runtime.stages import Stages
+
+_MOST_NUMBERS_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a fill did, over all pages.
+
+    Attributes
+    ----------
+    pixels, filled, left_out
+        How many pixels there are, how many had a band filled, and how many have one left out.
+    held_out
+        Each band's error on known pixels that were hidden, beside the nearest known pixel's.
+    classes
+        Whether those errors are rates of wrong classes, rather than RMSEs.
+    """
+
+    pixels: int
+    filled: int
+    left_out: int
+    held_out: list[HeldOut]
+    classes: bool
+
+    def describe(self, output: object) -> str:
+        """Return a few lines on it, for a picture that was written to `output`."""
+        share = f"{100 * self.filled / self.pixels:.3g}%"
+        lines = [f"Filled {self.filled:,} of {self.pixels:,} pixels ({share}): {output}"]
+        if self.left_out:
+            lines.append(f"Left out, and still missing: {counted(self.left_out, 'pixel')}")
+        if self.filled:
+            lines += held_out.describe(self.held_out, self.classes)
+        return "\n  ".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class FilledPicture:
+    """The pages filled in, with their bands last. Their `missing` is what was left out."""
+
+    pages: list[Page]
+    tally: Tally
+    warnings: list[str]
+
+
+def fill_pages(
+    picture: Incomplete,
+    *,
+    classes: bool,
+    guide: Layer | None,
+    gamma: float | None,
+    stages: Stages,
+) -> FilledPicture:
+    """Fill in the values that are wanted, page by page."""
+    if gamma is not None:
+        gamma = as_positive(gamma, "`gamma`")
+    warnings = list(picture.warnings)
+    with prefix_errors(picture.name):
+        _check_something_is_known(picture)
+        any_classes = classes or any(page.page.has_classes for page in picture.pages)
+        if any_classes and (guide is not None or gamma is not None):
+            raise InputError("its values are classes, which take neither `guide` nor `gamma`")
+    guides = _guides(guide, picture)
+    pages = _without_empty_bands(picture.pages, warnings)
+    if all(page.known.all() for page in pages):
+        warnings.append("no pixel is missing, so none was filled in")
+    elif not any(page.wanted.any() for page in pages):
+        warnings.append("every missing pixel was left out, so none was filled in")
+
+    filled_pages = []
+    figures = []
+    with stages("fill") as progress:
+        for page, page_guide, report in zip(
+            pages, guides, parts(progress, len(pages)), strict=True
+        ):
+            has_classes = classes or page.page.has_classes
+            filled = fill_bands(
+                page.values,
+                page.known,
+                page.wanted,
+                guide=page_guide,
+                gamma=gamma,
+                classes=has_classes,
+                progress=report,
+            )
+            figures.append(filled.held_out)
+            warnings += filled.warnings
+
+            alpha = _filled_alpha(page, picture.has_mask)
+            left_out = page.left_out
+            result = replace(
+                page.page,
+                picture=replace(page.page.picture, values=filled.values, alpha=alpha),
+                missing=left_out if left_out.any() else None,
+                has_classes=has_classes,
+            )
+            filled_pages.append(result)
+
+    tally = Tally(
+        pixels=sum(page.known[..., 0].size for page in pages),
+        filled=sum(_count_pixels(page.wanted) for page in pages),
+        left_out=sum(_count_pixels(page.missing) for page in filled_pages),
+        held_out=held_out.pool(figures, [_wanted_by_band(page) for page in pages], any_classes),
+        classes=any_classes,
+    )
+    # The pages of a stack tend to give the same warnings.
+    return FilledPicture(filled_pages, tally, list(dict.fromkeys(warnings)))
+
+
+def without_needless_alpha(page: Page) -> Page:
+    """Return a page without its alpha, if that only marked pixels which are now filled in."""
+    alpha = page.picture.alpha
+    if alpha is None or (alpha != opaque(alpha.dtype)).any():
+        return page
+    return replace(page, picture=replace(page.picture, alpha=None))
+
+
+def _check_something_is_known(picture: Incomplete) -> None:
+    if not any(page.is_marked for page in picture.pages):
+        raise InputError(
+            "nothing tells which pixels are missing: give `mask` or `missing`, "
+            "or make them transparent or NaN"
+        )
+    if not any(page.known.any() for page in picture.pages):
+        if picture.has_mask:
+            raise InputError(
+                "every pixel is missing: white in a mask means missing, "
+                "and the command's --invert flips that"
+            )
+        raise InputError("every pixel is missing")
+
+
+def _guides(guide: Layer | None, picture: Incomplete) -> list[np.ndarray | None]:
+    """Return the guide's values for each page."""
+    if guide is None:
+        return [None for _ in picture.pages]
+    layers = guide.over([page.page.picture for page in picture.pages], picture.channel_axis)
+    for layer in layers:
+        values = layer.picture.values
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
+            raise guide.error("a guide must have no NaN or infinity: fill it first")
+    return [layers[number % len(layers)].picture.values for number in range(len(picture.pages))]
+
+
+def _without_empty_bands(pages: list[IncompletePage], warnings: list[str]) -> list[IncompletePage]:
+    """Leave out each band and each page in which nothing is known, with a warning."""
+    result = []
+    empty_pages = []
+    for number, page in enumerate(pages, start=1):
+        has_known = np.array([page.known[..., band].any() for band in range(page.known.shape[2])])
+        if not has_known.all():
+            page = replace(page, wanted=one_plane_if_equal(page.wanted & has_known))
+            if has_known.any():
+                empty_bands = (np.flatnonzero(~has_known) + 1).tolist()
+                warnings.append(_left_as_it_is("band", empty_bands, len(has_known)))
+            else:
+                empty_pages.append(number)
+        result.append(page)
+    if empty_pages:
+        warnings.append(_left_as_it_is("page", empty_pages, len(pages)))
+    return result
+
+
+def _left_as_it_is(noun: str, numbers: list[int], total: int) -> str:
+    if len(numbers) == 1:
+        return f"{noun} {numbers[0]} of {total} has no known value, so it was left as it is"
+    listed = ", ".join(map(str, numbers[:_MOST_NUMBERS_LISTED]))
+    if len(numbers) > _MOST_NUMBERS_LISTED:
+        listed += f" and {len(numbers) - _MOST_NUMBERS_LISTED} more"
+    return f"{noun}s {listed} of {total} have no known value, so they were left as they are"
+
+
+def _filled_alpha(page: IncompletePage, is_data: bool) -> np.ndarray | None:
+    """Return the transparency of a page that has been filled in."""
+    alpha = page.page.picture.alpha
+    if alpha is None:
+        return None
+    # A pixel that keeps a known band keeps its alpha.
+    replaced = np.asarray(page.wanted.any(axis=2) & ~page.known.any(axis=2))
+    if not is_data:
+        return np.where(replaced, alpha.dtype.type(opaque(alpha.dtype)), alpha)
+
+    # Transparent pixels have no colour to be read, but their alpha of 0 is a value like any other.
+    known = ~replaced & np.isfinite(alpha)
+    return fill_bands(alpha[..., None], known[..., None], replaced[..., None]).values[..., 0]
+
+
+def _count_pixels(planes: np.ndarray | None) -> int:
+    """Return how many pixels are marked in any plane."""
+    if planes is None:
+        return 0
+    return int(np.count_nonzero(planes if planes.shape[2] == 1 else planes.any(axis=2)))
+
+
+def _wanted_by_band(page: IncompletePage) -> list[int]:
+    n_planes = page.wanted.shape[2]
+    counts = [int(np.count_nonzero(page.wanted[..., plane])) for plane in range(n_planes)]
+    return [counts[band % n_planes] for band in range(page.values.shape[2])]
