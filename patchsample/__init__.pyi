@@ -30,5 +30,6 @@ from .pipeline.fill import fill as fill
 from .pipeline.plugin import register_pillow as register_pillow
 from .pipeline.result import Result as Result
 from .pipeline.run import compress as compress
+from .pipeline.sample import select_pixels as select_pixels
 
 __version__: str

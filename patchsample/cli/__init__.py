@@ -14,6 +14,7 @@ from patchsample.cli.decompress import decompress, info
 from patchsample.cli.experiments import compare, reproduce
 from patchsample.cli.fill import fill
 from patchsample.cli.graph import graph
+from patchsample.cli.sample import sample
 from patchsample.cli.shared import complain
 from patchsample.errors import InputError
 
@@ -27,7 +28,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @click.group(
-    commands=[compress, fill, decompress, info, compare, reproduce, graph],
+    commands=[compress, fill, sample, decompress, info, compare, reproduce, graph],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="patchsample")
