@@ -4,7 +4,7 @@ import argparse
 import platform
 from pathlib import Path
 
-from benchmarks import algorithms, commands, filling, graphs, scale
+from benchmarks import algorithms, commands, filling, graphs, scale, scanning
 from patchsample.paper.emosson import STAND_IN
 from patchsample.runtime.parallel import thread_count
 
@@ -15,6 +15,7 @@ PARTS = {
     "fill": filling.in_memory,
     "pixels": filling.whole_process,
     "fill-mosaic": filling.mosaic,
+    "scan": scanning.round_of_a_scan,
     "archive": commands.archive,
     "start": commands.starting,
     "estimate": algorithms.estimate,
