@@ -11,6 +11,7 @@ from PIL import Image
 
 import patchsample as ps
 from patchsample.image.read import decode_8bit, decode_picture, pixel_count
+from patchsample.image.stack import load_stack
 from tests.helpers import encoded, psnr
 from tests.image.files import (
     PIXELS,
@@ -243,3 +244,15 @@ def test_what_gdal_writes_reads_as_gdal_reads_it(bands, options, form, tmp_path)
         assert psnr(ours, read(path)) > 40
     else:
         np.testing.assert_allclose(ours, read(path) * stretch, atol=1)
+
+
+@without_a_place
+@pytest.mark.parametrize("bands", [2, 4])
+@pytest.mark.parametrize("clear_rows", [0, 5, 16, 40])
+def test_lerc_gives_back_an_alpha_that_is_even_over_a_whole_strip(bands, clear_rows, tmp_path):
+    values = np.moveaxis(np.dstack([PIXELS, PIXELS[..., 0]]), -1, 0)[:bands].copy()
+    values[-1] = 255
+    values[:, :clear_rows] = 0
+    create(tmp_path / "a.tif", values, compress="lerc", alpha="yes", blockysize=16).close()
+    ours = load_stack(tmp_path / "a.tif").pages[0].picture.interleaved()
+    np.testing.assert_array_equal(np.moveaxis(ours, -1, 0), values)

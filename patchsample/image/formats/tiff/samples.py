@@ -208,9 +208,9 @@ def _decode_lerc(page: Any, data: bytes, byte_order: str) -> Samples:
     values, valid = lerc_decode(data, masks=True)
     # libtiff hands LERC the samples in the file's byte order.
     values = values.view(byte_order + values.dtype.char)
-    if valid is None:
-        return Samples(np.atleast_3d(values))
-    if valid.ndim == 3:  # Bands whose masks differ are coded one after another.
+    if valid is None:  # LERC stores no mask for a segment that is valid all over.
+        valid = np.ones(values.shape[:2], bool)
+    elif valid.ndim == 3:  # Bands whose masks differ are coded one after another.
         values = np.moveaxis(values, 0, -1)
         valid = np.moveaxis(valid, 0, -1)
     values = np.atleast_3d(values)
