@@ -256,3 +256,14 @@ def test_lerc_gives_back_an_alpha_that_is_even_over_a_whole_strip(bands, clear_r
     create(tmp_path / "a.tif", values, compress="lerc", alpha="yes", blockysize=16).close()
     ours = load_stack(tmp_path / "a.tif").pages[0].picture.interleaved()
     np.testing.assert_array_equal(np.moveaxis(ours, -1, 0), values)
+
+
+@without_a_place
+def test_layouts_that_would_be_misread_are_refused_with_a_way_out(tmp_path):
+    values = np.moveaxis(PIXELS, -1, 0).astype("u4")
+    create(tmp_path / "a.tif", values, nbits=24, endianness="big").close()
+    with pytest.raises(ps.InputError, match="convert them to 32 bits"):
+        load_stack(tmp_path / "a.tif")
+    tifffile.imwrite(tmp_path / "b.tif", values, volumetric=True, photometric="minisblack")
+    with pytest.raises(ps.InputError, match="a page for each plane"):
+        load_stack(tmp_path / "b.tif")

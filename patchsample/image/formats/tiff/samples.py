@@ -69,10 +69,15 @@ class Samples:
 def check_page(page: Any, file_size: int, max_megapixels: float) -> None:
     """Refuse a page of tifffile's that is too large, cut short, or no picture that we can read."""
     check_bands(page.imagewidth, page.imagelength, page.samplesperpixel, max_megapixels)
-    if page.photometric not in list(Photometric) or page.imagedepth > 1:
+    if page.imagedepth > 1:
+        raise InputError("this TIFF holds a volume in one page: save it with a page for each plane")
+    if page.photometric not in list(Photometric):
         raise InputError("this TIFF is neither a grey nor an RGB picture: convert it to one")
     if page.dtype is None or page.dtype.kind not in "biuf":
         raise InputError("this TIFF's samples are not of a type that can be read")
+    if page.bitspersample == 24 and page.dtype.kind != "f" and page.parent.byteorder == ">":
+        # GDAL and the TIFF standard put their bytes in opposite orders.
+        raise InputError("big-endian integers of 24 bits cannot be read: convert them to 32 bits")
     if 0 in page.shaped:
         raise ValueError("it has no pixels")
 
