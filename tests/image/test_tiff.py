@@ -267,3 +267,14 @@ def test_layouts_that_would_be_misread_are_refused_with_a_way_out(tmp_path):
     tifffile.imwrite(tmp_path / "b.tif", values, volumetric=True, photometric="minisblack")
     with pytest.raises(ps.InputError, match="a page for each plane"):
         load_stack(tmp_path / "b.tif")
+
+
+@without_a_place
+@pytest.mark.parametrize("has_mask", [False, True])
+def test_masks_and_overviews_are_not_counted_as_pages(has_mask, tmp_path):
+    with create(tmp_path / "a.tif", np.moveaxis(PIXELS, -1, 0)) as dataset:
+        if has_mask:
+            dataset.write_mask(PIXELS[..., 0] > 100)
+        dataset.build_overviews([2, 4])
+    expected = ("its mask of valid pixels was left out",) if has_mask else ()
+    assert decode_picture((tmp_path / "a.tif").read_bytes()).warnings == expected

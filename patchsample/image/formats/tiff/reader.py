@@ -10,7 +10,7 @@ from patchsample.errors import InputError
 from patchsample.image.convert import unpremultiply
 from patchsample.image.formats.common import frame_warnings
 from patchsample.image.formats.tiff import colours
-from patchsample.image.formats.tiff.codes import PHOTOSHOP_LAYERS, REDUCED
+from patchsample.image.formats.tiff.codes import MASK, PHOTOSHOP_LAYERS, REDUCED
 from patchsample.image.formats.tiff.samples import check_page, decode_samples, empty_segments
 from patchsample.image.metadata import Metadata, exif, spaces, xmp
 from patchsample.image.metadata.directories import Block
@@ -49,9 +49,11 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
 
         samples = decode_samples(page, tags).values
         try:
-            warnings += frame_warnings(len(tiff.pages))
+            warnings += frame_warnings(_count_pages(tiff, tags))
         except Exception:  # tifffile has errors of many kinds for a broken chain of pages.
             warnings.append("only the first page was used; a later one is damaged")
+        if _has_mask(tags):
+            warnings.append("its mask of valid pixels was left out")
 
     picture = colours.stretch_to_8_bits(colours.split_bands(samples, page, metadata), page)
     if colours.is_premultiplied(page):
@@ -59,6 +61,28 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     picture = with_colour_space(colours.interpret(picture, page, tags), page, tags)
     picture = make_upright(picture, orientation_of(tags, metadata), is_space_named=True)
     return picture.with_warnings(*warnings)
+
+
+def _count_pages(tiff: Any, tags: Block) -> int:
+    """Return the number of pages, among which masks and overviews do not count."""
+    count = 1
+    # Making tifffile's view of each page would take far longer than reading one tag.
+    for _ in range(len(tiff.pages) - 1):
+        _, following = tags.link()
+        tags = tags.with_root(following)
+        if not _subfile_type(tags) & (REDUCED | MASK):
+            count += 1
+    return count
+
+
+def _has_mask(tags: Block) -> bool:
+    """Say whether the first page is followed by its mask, which is where GDAL puts it."""
+    _, following = tags.link()
+    return _subfile_type(tags.with_root(following)) == MASK
+
+
+def _subfile_type(tags: Block) -> int:
+    return int(tags.number(tags.root.get(Tag.NewSubfileType)))
 
 
 def refuse_camera_raw(first_page: Any, data: bytes) -> None:
