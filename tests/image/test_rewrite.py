@@ -404,3 +404,14 @@ def test_a_damaged_file_gives_a_clear_error_or_a_file_that_reads_the_same():
         written += 1
         assert_array_equal(stored("b.tif"), stored("a.tif"))
     assert written > 30
+
+
+def test_a_second_description_does_not_displace_the_first():
+    tifffile.imwrite("a.tif", terrain("u1")[0], description="my sample", metadata={"stain": "x"})
+    refill("a.tif", "b.tif", where=hole())
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert tiff.pages.first.description == "my sample"
+        assert tiff.shaped_metadata[0]["stain"] == "x"
+    refill("a.tif", "b.png", where=hole())
+    with Image.open("b.png") as image:
+        assert image.getexif()[270] == "my sample"

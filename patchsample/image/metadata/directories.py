@@ -9,7 +9,7 @@ tag, a type, a count and a field. The field holds the value if that fits, and ot
 
 import copy
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -117,19 +117,25 @@ class Block:
 
     def directory(self, start: int) -> dict[int, Entry]:
         """Return the entries of a directory by their tags, less any that are damaged."""
+        return dict(self.listed(start))
+
+    def listed(self, start: int) -> Iterator[tuple[int, Entry]]:
+        """Yield each tag of a directory with its entry, also a tag that occurs more than once."""
         if start == 0:
-            return {}
+            return
         first_slot = start + self.count_size
         end = first_slot + self.entry_size * self._integer(start, self.count_size)
         # A table that is cut short gives the entries that are whole.
         end = min(end, len(self.data) - self.entry_size + 1)
 
-        entries = {}
         for slot in range(first_slot, end, self.entry_size):
             entry = self._entry_at(slot)
             if entry is not None:
-                entries[self._integer(slot, TAG_SIZE)] = entry
-        return entries
+                yield self._integer(slot, TAG_SIZE), entry
+
+    def earlier(self, tag: int) -> list[Entry]:
+        """Return the root's other entries for a tag that it repeats. `root` holds the last."""
+        return [entry for number, entry in self.listed(self.start) if number == tag][:-1]
 
     def child(self, parent: Mapping[int, Entry], tag: int) -> dict[int, Entry]:
         """Return the directory that a tag points to, which is empty if there is none."""
@@ -166,15 +172,23 @@ class Block:
         layout = f"{self.order}{len(parts)}{_LAYOUTS[kind][0]}"
         return Entry(kind, len(numbers), struct.pack(layout, *parts))
 
-    def pack(self, entries: Mapping[int, Entry], start: int, following: int = 0) -> bytes:
+    def pack(
+        self,
+        entries: Mapping[int, Entry],
+        start: int,
+        following: int = 0,
+        repeated: Sequence[tuple[int, Entry]] = (),
+    ) -> bytes:
         """Return a directory that is to lie at `start`, and to point to `following`.
 
-        The values that lie nowhere yet are put after its table.
+        The values that lie nowhere yet are put after its table. Each of the `repeated` entries
+        comes before the other of its tag.
         """
-        table = self._bytes(len(entries), self.count_size)
-        values_start = start + len(table) + self.entry_size * len(entries) + self.offset_size
+        listed = sorted([*repeated, *entries.items()], key=lambda pair: pair[0])
+        table = self._bytes(len(listed), self.count_size)
+        values_start = start + len(table) + self.entry_size * len(listed) + self.offset_size
         values = b""
-        for tag, entry in sorted(entries.items()):
+        for tag, entry in listed:
             if len(entry.value) <= self.offset_size:
                 field = bytes(entry.value).ljust(self.offset_size, b"\0")
             elif entry.at:

@@ -194,9 +194,12 @@ def without_orientation(exif: bytes) -> bytes:
 def descriptive(block: Block) -> dict[int, Entry]:
     """Return the entries of the first directory that stay true in another file."""
     entries = {tag: entry for tag, entry in block.root.items() if tag in DESCRIPTIVE}
-    description = entries.get(Tag.ImageDescription)
-    if description and _LAYOUT.match(description.value):
-        del entries[Tag.ImageDescription]
+    if Tag.ImageDescription in entries:
+        # tifffile puts its user's description first, and a second one on the layout after it.
+        descriptions = [*block.earlier(Tag.ImageDescription), entries.pop(Tag.ImageDescription)]
+        for description in descriptions:
+            if not _LAYOUT.match(description.value):
+                entries[Tag.ImageDescription] = description
     return entries
 
 

@@ -29,12 +29,14 @@ class Directory:
     Attributes
     ----------
     entries : its tags, without those that hold offsets
+    repeated : further entries for tags that it has more than once
     children : the directories below it, by the tag that points to them
     segments : its strips or tiles, if it is that of a picture. An empty one gets no offset.
     is_tiled : whether they are tiles
     """
 
     entries: dict[int, Entry]
+    repeated: list[tuple[int, Entry]] = field(default_factory=list)
     children: dict[int, list["Directory"]] = field(default_factory=dict)
     segments: list[bytes] = field(default_factory=list)
     is_tiled: bool = False
@@ -63,7 +65,9 @@ def assemble(
 
     # A file that outgrows offsets of 32 bits becomes a BigTIFF.
     tags_size = sum(
-        len(entry.value) + 32 for each in directories for entry in each.entries.values()
+        len(entry.value) + 32
+        for each in directories
+        for _, entry in [*each.repeated, *each.entries.items()]
     )
     tables_size = sum(16 * len(each.segments) + 128 for each in directories)
     is_big = source.is_big or _LATEST_NOTE + tags_size + tables_size + body_size > _LARGEST_CLASSIC
@@ -76,7 +80,8 @@ def assemble(
     starts = dict.fromkeys(directories, 0)
     end = len(head)
     for directory in directories:
-        size = len(block.pack(_entries(directory, block, starts, offsets, body_start=0), start=0))
+        entries = _entries(directory, block, starts, offsets, body_start=0)
+        size = len(block.pack(entries, start=0, repeated=directory.repeated))
         starts[directory] = end
         end += size
     padding = bytes(-end % _ALIGNMENT)
@@ -90,7 +95,7 @@ def assemble(
     for directory in directories:
         entries = _entries(directory, block, starts, offsets, body_start)
         link = starts[following[directory]] if directory in following else 0
-        parts.append(block.pack(entries, starts[directory], link))
+        parts.append(block.pack(entries, starts[directory], link, directory.repeated))
     return b"".join([*parts, padding, *body]), warnings
 
 

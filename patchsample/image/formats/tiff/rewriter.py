@@ -26,7 +26,7 @@ from patchsample.image.formats.tiff.segments import (
 )
 from patchsample.image.formats.tiff.subfiles import Subfile, Subfiles
 from patchsample.image.metadata import gdal, photoshop
-from patchsample.image.metadata.directories import DIRECTORY_KINDS, SHORT, Block, Entry
+from patchsample.image.metadata.directories import ASCII, DIRECTORY_KINDS, SHORT, Block, Entry
 
 # The tags that say where the old bytes lay, and in which order their bits were.
 OF_OLD_BYTES = {
@@ -124,6 +124,10 @@ class _Rewriter:
         self._drop_untrue(entries)
 
         directory = _with_children(entries, subfile.tags, depth=0)
+        # tifffile and Micro-Manager write two descriptions, and most readers show the first.
+        for entry in subfile.tags.earlier(Tag.ImageDescription):
+            text = self._with_own_name(bytes(entry.value))
+            directory.repeated.append((Tag.ImageDescription, Entry(ASCII, len(text), text)))
         directory.segments = encode_segments(samples, subfile, coding)
         directory.is_tiled = subfile.page.is_tiled
         self.directories[subfile] = directory
