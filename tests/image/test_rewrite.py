@@ -415,3 +415,35 @@ def test_a_second_description_does_not_displace_the_first():
     refill("a.tif", "b.png", where=hole())
     with Image.open("b.png") as image:
         assert image.getexif()[270] == "my sample"
+
+
+def ome_xml(names):
+    """OME's XML as Micro-Manager writes it: a picture in each file, and no UUID of its own."""
+    sizes = f'SizeX="{WIDTH}" SizeY="{HEIGHT}" SizeZ="1" SizeC="1" SizeT="1"'
+    images = [
+        f'<Image><Pixels DimensionOrder="XYCZT" Type="uint8" {sizes}><TiffData>'
+        f'<UUID FileName="{name}">urn:uuid:{number}</UUID></TiffData></Pixels></Image>'
+        for number, name in enumerate(names)
+    ]
+    return f'<?xml version="1.0"?><OME>{"".join(images)}</OME>'
+
+
+def test_an_ome_file_with_no_uuid_of_its_own_shows_the_new_pixels():
+    values = terrain("u1")[0]
+    tifffile.imwrite("a.tif", values, description=ome_xml(["a.tif"]), metadata=None)
+    assert refill("a.tif", "b.tif", where=hole()) == []
+    assert_array_equal(tifffile.imread("b.tif"), np.where(hole(), 7, values))
+
+
+def test_one_of_micro_managers_positions_is_known_by_the_name_in_its_tag():
+    extras = [(51123, "s", 0, '{"FileName": "a.tif"}')]
+    description = ome_xml(["c.tif", "a.tif"])
+    values = terrain("u1")[0]
+    tifffile.imwrite("a.tif", values, description=description, metadata=None)
+    (warning,) = refill("a.tif", "b.tif", where=hole())
+    assert "names other files" in warning
+    assert tifffile.tiffcomment("b.tif") == description
+
+    tifffile.imwrite("a.tif", values, description=description, metadata=None, extratags=extras)
+    refill("a.tif", "b.tif", where=hole())
+    assert tifffile.tiffcomment("b.tif") == ome_xml(["c.tif", "b.tif"])

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 from PIL.ExifTags import IFD
@@ -25,7 +24,7 @@ from patchsample.image.formats.tiff.segments import (
     encode_segments,
 )
 from patchsample.image.formats.tiff.subfiles import Subfile, Subfiles
-from patchsample.image.metadata import gdal, photoshop
+from patchsample.image.metadata import gdal, ome, photoshop
 from patchsample.image.metadata.directories import ASCII, DIRECTORY_KINDS, SHORT, Block, Entry
 
 # The tags that say where the old bytes lay, and in which order their bits were.
@@ -38,6 +37,7 @@ OF_OLD_BYTES = {
 OF_YCBCR = set(range(Tag.YCbCrCoefficients, Tag.ReferenceBlackWhite + 1))
 _POINTERS = {IFD.Exif, IFD.GPSInfo, IFD.Interop, 400}  # The last is a fax's global parameters.
 _DEEPEST = 3
+_MICRO_MANAGER = 51123  # This tag holds JSON on each plane.
 # These tags hold the old pixels, or offsets that only their maker could put right.
 _NOT_HANDED_ON = {
     PHOTOSHOP_LAYERS: "Photoshop's layers",
@@ -121,12 +121,12 @@ class _Rewriter:
         coding = choose_coding(subfile)
         entries = {tag: each for tag, each in subfile.tags.root.items() if tag not in OF_OLD_BYTES}
         self._state_coding(entries, subfile, coding)
-        self._drop_untrue(entries)
+        self._drop_untrue(entries, subfile.tags)
 
         directory = _with_children(entries, subfile.tags, depth=0)
         # tifffile and Micro-Manager write two descriptions, and most readers show the first.
         for entry in subfile.tags.earlier(Tag.ImageDescription):
-            text = self._with_own_name(bytes(entry.value))
+            text = self._with_own_name(bytes(entry.value), subfile.tags)
             directory.repeated.append((Tag.ImageDescription, Entry(ASCII, len(text), text)))
         directory.segments = encode_segments(samples, subfile, coding)
         directory.is_tiled = subfile.page.is_tiled
@@ -157,29 +157,26 @@ class _Rewriter:
             # Without this tag, a reader would take the chroma for subsampled.
             entries[Tag.YCbCrSubSampling] = tags.entry(SHORT, 1, 1)
 
-    def _drop_untrue(self, entries: dict[int, Entry]) -> None:
+    def _drop_untrue(self, entries: dict[int, Entry], tags: Block) -> None:
         """Take out of the entries what describes the old pixels, or the old file."""
         _edit(entries, gdal.METADATA_TAG, gdal.without_statistics)
         _edit(entries, Tag.ImageResources, photoshop.without_thumbnails)
-        _edit(entries, Tag.ImageDescription, self._with_own_name)
+        _edit(entries, Tag.ImageDescription, lambda text: self._with_own_name(text, tags))
         for tag, words in _NOT_HANDED_ON.items():
             if entries.pop(tag, None):
                 self.warn(f"{words} could not be handed on")
 
-    def _with_own_name(self, description: bytes) -> bytes:
-        """Return OME's XML with the new name for this file, or a reader would open the old one."""
-        own = re.search(rb'<(?:\w+:)?OME\b[^<>]*\bUUID="([^"<>]+)"', description)
-        if own is None:
-            return description
-        name = quoteattr(self.name).encode("ascii", "xmlcharrefreplace")
-
-        def rename(reference: re.Match[bytes]) -> bytes:
-            if reference["uuid"].strip() == own[1]:
-                return b"FileName=%s>%s<" % (name, reference["uuid"])
-            self.warn("its OME metadata names other files, whose pages were not filled in")
-            return reference[0]
-
-        return re.sub(rb'FileName="[^"<>]*"\s*>(?P<uuid>\s*urn:uuid:[^<>]*)<', rename, description)
+    def _with_own_name(self, description: bytes, tags: Block) -> bytes:
+        """Return a description in which any OME metadata gives this file its new name."""
+        recorded = re.search(rb'"FileName"\s*:\s*"([^"]*)"', tags.content(_MICRO_MANAGER))
+        old_name = recorded[1] if recorded else None
+        description, names_others = ome.with_new_name(description, self.name, old_name)
+        if names_others:
+            self.warn(
+                "its OME metadata names other files, which were not filled in with it: "
+                "a program that follows those names will show their pixels"
+            )
+        return description
 
 
 def mask_samples(mask: Subfile, masked: np.ndarray) -> Samples:
