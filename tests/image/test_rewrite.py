@@ -1,6 +1,7 @@
 """From TIFF to TIFF, the output is the input but for the filled pixels. GDAL is the judge."""
 
 import io
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -447,3 +448,27 @@ def test_one_of_micro_managers_positions_is_known_by_the_name_in_its_tag():
     tifffile.imwrite("a.tif", values, description=description, metadata=None, extratags=extras)
     refill("a.tif", "b.tif", where=hole())
     assert tifffile.tiffcomment("b.tif") == ome_xml(["c.tif", "b.tif"])
+
+
+def write_with_head(path, head, **options):
+    """Write a TIFF whose header is followed by some bytes, and then by its first directory."""
+    with tifffile.TiffWriter(path, **options) as tiff:
+        tiff.filehandle.write(head + bytes(len(head) % 2))
+        tiff.write(terrain("i2")[0], software="SI.LINE_FORMAT_VERSION = 1", metadata=None)
+
+
+def test_scanimages_settings_are_handed_on():
+    settings = b"SI.hRoiManager.scanZoomFactor = 2\n\0"
+    regions = b'{"RoiGroups": 1}\0'
+    head = struct.pack("<4I", 117637889, 3, len(settings), len(regions))
+    write_with_head("a.tif", head + settings + regions, bigtiff=True)
+    assert refill("a.tif", "b.tif", where=hole()) == []
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert tiff.scanimage_metadata["FrameData"] == {"SI.hRoiManager.scanZoomFactor": 2}
+        assert_array_equal(tiff.pages.first.asarray(), np.where(hole(), 7, terrain("i2")[0]))
+
+
+def test_a_warning_says_that_micro_managers_index_is_lost():
+    write_with_head("a.tif", struct.pack("<2I", 54773648, 0))
+    (warning,) = refill("a.tif", "b.tif", where=hole())
+    assert "Micro-Manager" in warning

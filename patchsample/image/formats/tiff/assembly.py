@@ -20,6 +20,11 @@ _SHORTEST_NOTE = 8  # No more than this may lie in its entry, and holds no offse
 _ALIGNMENT = 16  # The segments start on a multiple of this, so that a reader can map them.
 # After the header of a cloud-optimised GeoTIFF, GDAL states the layout in a few lines of text.
 _LAYOUT_NOTE = re.compile(rb"GDAL_STRUCTURAL_METADATA_SIZE=(\d{6}) bytes\n")
+# ScanImage puts its settings after the header: a mark, a version, two lengths, and two texts.
+_SCANIMAGE_HEAD = struct.Struct("<4s4xII")
+_SCANIMAGE_MARK = struct.pack("<I", 117637889)
+# Micro-Manager puts the offsets of its index of the pages, and of its settings, there.
+_MICRO_MANAGER_MARK = 54773648
 
 
 @dataclass(eq=False)
@@ -74,7 +79,8 @@ def assemble(
     block = Block.empty(source.order, is_big=is_big)
 
     warnings: list[str] = []
-    head = _with_maker_note(even(block.header(0) + note), directories, warnings)
+    head = even(block.header(0) + note + _microscope_settings(source, warnings))
+    head = _with_maker_note(head, directories, warnings)
 
     # A directory's size does not depend on the offsets in it, so a trial with zeros finds them.
     starts = dict.fromkeys(directories, 0)
@@ -97,6 +103,17 @@ def assemble(
         link = starts[following[directory]] if directory in following else 0
         parts.append(block.pack(entries, starts[directory], link, directory.repeated))
     return b"".join([*parts, padding, *body]), warnings
+
+
+def _microscope_settings(source: Block, warnings: list[str]) -> bytes:
+    """Return the settings that follow a file's header, to which no tag points."""
+    start = len(source.header(0))
+    if source.data.startswith(_SCANIMAGE_MARK, start):
+        _, *lengths = _SCANIMAGE_HEAD.unpack_from(source.data, start)
+        return source.data[start : start + _SCANIMAGE_HEAD.size + sum(lengths)]
+    if source.data.startswith(struct.pack(source.order + "I", _MICRO_MANAGER_MARK), start):
+        warnings.append("Micro-Manager's summary and its index of the pages could not be handed on")
+    return b""
 
 
 def _with_children(directories: list[Directory]) -> Iterator[Directory]:
