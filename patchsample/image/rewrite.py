@@ -14,12 +14,23 @@ from patchsample.image.formats.png.writer import encode_png
 from patchsample.image.formats.tiff.overviews import Content
 from patchsample.image.formats.tiff.rewriter import mask_samples, rewrite_tiff
 from patchsample.image.formats.tiff.stored import still_masked
-from patchsample.image.formats.tiff.subfiles import can_be_made_from, find_subfiles
+from patchsample.image.formats.tiff.subfiles import Subfile, can_be_made_from, find_subfiles
 from patchsample.image.metadata import gdal
 from patchsample.image.metadata.upright import turn_back
 from patchsample.image.quiet import quietly
 from patchsample.image.read import decoding
-from patchsample.image.sidecars import AUX, MASK, OVERVIEWS, WORDS, sidecar_name
+from patchsample.image.sidecars import (
+    ATTRIBUTES,
+    AUX,
+    ERDAS,
+    ERDAS_SIGNATURE,
+    MASK,
+    MASK_OVERVIEWS,
+    OVERVIEWS,
+    WORDS,
+    sidecar,
+    sidecar_name,
+)
 from patchsample.image.stack import Page, Stack, as_indexed, sidecar_mask
 from patchsample.image.write import check_format, encode_picture, format_of_suffix
 
@@ -122,7 +133,7 @@ def _convert(stack: Stack, page: Page, kind: str) -> tuple[bytes, list[str]]:
         data, more = encode_picture(shown, kind)
 
     if left_out:
-        warnings.append(f"{_name_of(kind)} cannot hold the {_listed(left_out)}: use .tif")
+        warnings.append(f"{_name_of(kind)} cannot hold the {_listed(left_out, 'or')}: use .tif")
     return data, warnings + more
 
 
@@ -137,30 +148,39 @@ def _sidecars(
     left_out = []
     for spelling, data in stack.sidecars.items():
         key = spelling.lower()
-        new_name = sidecar_name(spelling, name)
+        if key in ERDAS and not data.startswith(ERDAS_SIGNATURE):
+            continue  # Another program uses the same ending, as LaTeX does.
+
         new: bytes | None = data
-        if kind in _ONLY_VALUES:
+        if kind in _ONLY_VALUES or key in ERDAS:
             new = None
         elif key == AUX:
             new = gdal.without_statistics(data)
-        elif key == MASK:
-            new = _new_mask(stack, page, data, is_turned_back=content is not None)
+        elif key in (MASK, MASK_OVERVIEWS):
+            new = _new_mask(stack, page, key, is_turned_back=content is not None)
+        elif key == OVERVIEWS and content is not None and page.stored is not None:
+            new = _new_overviews(data, page.stored.subfile, content)
         elif key == OVERVIEWS:
-            new = _new_overviews(page, content, data)
+            new = None
+        elif key == ATTRIBUTES:
+            warnings.append("the attribute table was copied, so any counts in it are the old ones")
 
         if new is None:
             left_out.append(WORDS[key])
         else:
-            outputs[new_name] = new
+            outputs[sidecar_name(spelling, name)] = new
     if left_out:
-        warnings.append(f"the {_listed(left_out)} beside the input could not be handed on")
+        warnings.append(f"the {_listed(left_out, 'and')} beside the input could not be handed on")
     return outputs
 
 
-def _new_mask(stack: Stack, page: Page, data: bytes, is_turned_back: bool) -> bytes | None:
-    """Return an .msk file that no longer marks the values that were filled."""
+def _new_mask(stack: Stack, page: Page, key: str, is_turned_back: bool) -> bytes | None:
+    """Return an .msk file that no longer marks the values that were filled, or its overviews."""
+    data = sidecar(stack.sidecars, MASK)
     masked = sidecar_mask(stack, math.inf)
-    assert masked is not None and page.missing is not None
+    if data is None or masked is None:
+        return None
+    assert page.missing is not None
     masked = still_masked(masked, page.missing)
     if is_turned_back and page.stored is not None:
         masked = turn_back(masked, page.stored.orientation)
@@ -171,14 +191,13 @@ def _new_mask(stack: Stack, page: Page, data: bytes, is_turned_back: bool) -> by
             return None
         values = mask_samples(mask, masked).values
         content = Content(values, missing=masked, masked=masked, picks=True)
+        if key == MASK_OVERVIEWS:
+            return _new_overviews(sidecar(stack.sidecars, key) or b"", mask, content)
         return rewrite_tiff(subfiles, [content], name="")[0]
 
 
-def _new_overviews(page: Page, content: Content | None, data: bytes) -> bytes | None:
+def _new_overviews(data: bytes, full_size: Subfile, content: Content) -> bytes | None:
     """Return an .ovr file made anew, or None if it is damaged or does not fit the output."""
-    if content is None or page.stored is None:
-        return None
-    full_size = page.stored.subfile
     try:
         with decoding("TIFF"):
             subfiles = find_subfiles(data)
@@ -193,7 +212,7 @@ def _name_of(kind: str) -> str:
     return ".npy" if kind == "NPY" else kind
 
 
-def _listed(words: list[str]) -> str:
+def _listed(words: list[str], conjunction: str) -> str:
     """Return things in a sentence, each once: "a, the b or the c"."""
     *others, last = dict.fromkeys(words)
-    return f"{', the '.join(others)} or the {last}" if others else last
+    return f"{', the '.join(others)} {conjunction} the {last}" if others else last

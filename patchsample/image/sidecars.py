@@ -12,6 +12,11 @@ from patchsample.files.storage import prefix_errors
 AUX = "{name}.aux.xml"
 MASK = "{name}.msk"
 OVERVIEWS = "{name}.ovr"
+MASK_OVERVIEWS = "{name}.msk.ovr"
+ATTRIBUTES = "{name}.vat.dbf"
+# These hold overviews and statistics in a format of Erdas's, which we can neither read nor write.
+ERDAS = ("{stem}.aux", "{name}.aux", "{stem}.rrd")
+ERDAS_SIGNATURE = b"EHFA_HEADER_TAG"
 # A world file takes its suffix from the raster's: .tfw or .tifw for .tif, and .pgw for .png.
 _SHORT_WORLD = "{stem}.{ends}w"
 _LONG_WORLD = "{name}w"
@@ -26,11 +31,15 @@ WORDS = {
     "{stem}.rpb": "RPC file",
     "{stem}_rpc.txt": "RPC file",
     "{stem}.imd": ".IMD file",
-    "{name}.vat.dbf": "attribute table",
+    "{name}.xml": ".xml file",
+    "{stem}.clr": "colour map",
+    ATTRIBUTES: "attribute table",
     "{name}.vat.cpg": "attribute table",
     AUX: ".aux.xml file",
     MASK: ".msk file",
     OVERVIEWS: ".ovr file",
+    MASK_OVERVIEWS: ".msk.ovr file",
+    **dict.fromkeys(ERDAS, "Erdas overviews"),
 }
 _TIFF_SIDECARS = (".msk", ".ovr")
 

@@ -472,3 +472,32 @@ def test_a_warning_says_that_micro_managers_index_is_lost():
     write_with_head("a.tif", struct.pack("<2I", 54773648, 0))
     (warning,) = refill("a.tif", "b.tif", where=hole())
     assert "Micro-Manager" in warning
+
+
+def test_the_overviews_of_a_mask_beside_the_file_are_made_anew():
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False, TIFF_USE_OVR=True):
+        with create("a.tif", terrain()[:, :44]) as dataset:
+            dataset.write_mask(~hole()[:44])
+        with rasterio.open("a.tif", "r+") as dataset:
+            dataset.build_overviews([2])
+    left_out = np.zeros((44, WIDTH), bool)
+    left_out[:14] = True
+    assert refill("a.tif", "b.tif", left_out=left_out) == []
+    assert report("b.tif") == report("a.tif")
+    with rasterio.open("b.tif.msk.ovr") as overview:
+        assert_array_equal(overview.read(1) == 0, (hole()[:44] & left_out)[::2, ::2])
+
+
+def test_a_warning_names_the_sidecars_that_are_lost_or_out_of_date():
+    create("a.tif", terrain("u1")).close()
+    Path("a.aux").write_text("a file of LaTeX's")
+    assert refill("a.tif", "b.tif") == []
+
+    Path("a.aux").unlink()
+    with rasterio.Env(USE_RRD=True), rasterio.open("a.tif", "r+") as dataset:
+        dataset.build_overviews([2])
+    Path("a.tif.vat.dbf").write_bytes(b"names and counts")
+    counts, overviews = refill("a.tif", "b.tif")
+    assert "counts" in counts
+    assert "Erdas overviews" in overviews
+    assert sorted(path.name for path in Path().glob("b.*")) == ["b.tif", "b.tif.vat.dbf"]

@@ -188,7 +188,7 @@ def test_a_world_file_follows_its_raster_to_any_format(source, beside, output, e
     assert Path(expected).exists()
     assert report(output)["profile"]["transform"] == rasterio.Affine(30, 0, 1000, 0, -30, 2000)
     assert Path(output).with_suffix(".prj").read_text() == "a projection"
-    assert "world file or the .prj file" in refill(source, "c.npy")[-1]
+    assert "world file and the .prj file" in refill(source, "c.npy")[-1]
 
 
 RAMP = np.arange(256)
