@@ -60,6 +60,7 @@ def decode_readings(data: bytes, size: tuple[int, int], max_megapixels: float) -
         for column in value_columns
         if (spec.header_line is not None and spec.columns[column]) or not cells.empty(column).all()
     ]
+    value_columns = _without_text(value_columns, spec, cells, warnings)
     if len(cells) and not value_columns:
         raise InputError("it lists pixels but no readings: add a column of values")
     n_bands = max(1, len(value_columns))
@@ -121,6 +122,26 @@ def _roles(spec: TableSpec, warnings: list[str]) -> tuple[int, int, list[int]]:
             )
     others = [index for index in range(first, len(spec.columns)) if index not in (row, column)]
     return row, column, others
+
+
+def _without_text(
+    columns: list[int], spec: TableSpec, cells: Cells, warnings: list[str]
+) -> list[int]:
+    """Leave out the columns that hold text and no number at all, such as remarks or dates."""
+    text_columns = []
+    for column in columns:
+        if np.isfinite(cells.decimals(column)).any() or cells.blank(column).all():
+            continue
+        if not any(map(is_number, cells.texts(column).distinct)):
+            text_columns.append(column)
+
+    # If all of them are text, the error for the first cell says more than a warning would.
+    if text_columns == columns:
+        return columns
+    for column in text_columns:
+        name = f"column {column + 1}" if spec.header_line is None else repr(spec.columns[column])
+        warnings.append(f"{name} holds no numbers, so it was left out")
+    return [column for column in columns if column not in text_columns]
 
 
 def _positions(

@@ -90,3 +90,12 @@ def test_the_command_fills_a_table_as_it_would_its_picture(cli):
     assert cli("fill", "scan.csv", "--size", "30x20", "-o", "scan.png", "-q").err == ""
     with Image.open("scan.png") as image:
         assert image.mode == "RGB" and np.abs(image - expected).mean() < 0.5
+
+
+def test_a_column_of_text_is_no_band(cli):
+    Path("a.csv").write_text("row,column,when,counts\n0,0,2024-05-01,4\n1,2,2024-05-02,9\n")
+    run = cli("fill", "a.csv", "--size", "3x2", "-o", "a.npy")
+    assert "'when' holds no numbers" in run.err
+    filled = np.load("a.npy")
+    assert filled.shape == (2, 3)
+    assert (filled[0, 0], filled[1, 2]) == (4, 9)
