@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 
 from patchsample.comparison import codecs, pixels, strategies
@@ -59,6 +59,7 @@ def sampling(
             for name in strategies.STRATEGIES:
                 _draw_patch_curve(axes, name, patch_points)
         axes.set(xlabel="share kept", ylabel="reconstruction SNR (dB)", title=region)
+        axes.xaxis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 5, 10]))
         axes.xaxis.set_major_formatter(PercentFormatter(xmax=1))
         axes.grid(alpha=0.3)
 
