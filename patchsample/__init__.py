@@ -8,7 +8,7 @@ arXiv:1511.05118.
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # The public names are listed in __init__.pyi, and each loads on first use, so that
 # `patchsample --help` does not wait for NumPy.
