@@ -19,11 +19,14 @@ from patchsample.image.formats.tiff.stored import StoredPage, read_mask, read_pa
 from patchsample.image.formats.tiff.subfiles import Subfiles, find_subfiles
 from patchsample.image.limits import MAX_MEGAPIXELS, check_pages
 from patchsample.image.load import PictureLike, load, read_values_file
-from patchsample.image.metadata import gdal, profiles
+from patchsample.image.metadata import exif, gdal, profiles
 from patchsample.image.metadata.upright import turn
-from patchsample.image.picture import RGB, Picture
+from patchsample.image.picture import RGB, Picture, opaque
+from patchsample.image.pillow import open_image
 from patchsample.image.read import decode_picture, decoding
 from patchsample.image.sidecars import AUX, MASK, read_sidecars, sidecar
+
+_MAY_HAVE_A_PALETTE = ("BMP", "GIF", "PNG")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +129,11 @@ def decode_stack(
         stack = replace(stack, pfm_scale=pfm.scale_of(data))
     if kind == "NPY":  # No program looks for an array's sidecars, so these are another file's.
         return stack
-    return _with_declarations(replace(stack, sidecars=sidecars), max_megapixels)
+    stack = replace(stack, sidecars=sidecars)
+    if kind in _MAY_HAVE_A_PALETTE and sidecar(sidecars, AUX):
+        with decoding(kind):
+            stack = _with_transparent_index(stack, open_image(data, kind))
+    return _with_declarations(stack, max_megapixels)
 
 
 def _of_one_picture(kind: str, picture: Picture) -> Stack:
@@ -146,6 +153,30 @@ def _of_tiff(data: bytes, max_megapixels: float) -> Stack:
         missing = _either(stored.masked, stored.absent)
         pages.append(Page(stored.picture, missing, stored.has_classes, stored=stored))
     return Stack("TIFF", tuple(pages), tuple(subfiles.warnings), subfiles=subfiles)
+
+
+def _with_transparent_index(stack: Stack, image: Image.Image) -> Stack:
+    """Make transparent the entry of a palette that an .aux.xml file declares as no-data.
+
+    What that file says of the band holds for the indices. It is untrue of their colours, which
+    are what we read and write, so it is dropped.
+    """
+    if image.mode != "P":
+        return stack
+    key = AUX if AUX in stack.sidecars else AUX.upper()
+    aux = stack.sidecars[key]
+    stack = replace(stack, sidecars=stack.sidecars | {key: gdal.without_bands(aux)})
+    index = gdal.read_nodata(None, _parse_aux(aux), bands=1).values.get(0)
+    if index is None:
+        return stack
+
+    indices = np.atleast_3d(np.asarray(image))
+    orientation = exif.orientation(exif.parse(image.info.get("exif", b""))) or exif.UPRIGHT
+    is_nodata = turn(indices, orientation)[..., 0] == index
+    picture = stack.pages[0].picture
+    alpha = opaque(picture.values.dtype) if picture.alpha is None else picture.alpha
+    picture = replace(picture, alpha=np.where(is_nodata, 0, alpha).astype(picture.values.dtype))
+    return replace(stack, pages=(Page(picture),))
 
 
 def _with_declarations(stack: Stack, max_megapixels: float) -> Stack:

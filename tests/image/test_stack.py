@@ -311,3 +311,21 @@ def test_fits_and_netcdf_are_refused_with_the_way_to_fill_them(head, library):
 )
 def test_the_default_format_is_lossless_and_holds_the_values(head, name, suffix):
     assert default_suffix(head, name) == suffix
+
+
+@pytest.mark.parametrize("name", ["a.bmp", "a.png"])
+def test_the_no_data_of_a_photo_with_a_palette_is_an_index(name):
+    # Both entries have a red of 1, which is also the index that is no-data.
+    image = Image.fromarray(hole().astype("u1"))
+    image.putpalette([1, 200, 0, 1, 0, 200])
+    image.save(name)
+    band = '<PAMRasterBand band="1"><NoDataValue>1</NoDataValue></PAMRasterBand>'
+    Path(f"{name}.aux.xml").write_text(f"<PAMDataset><SRS>EPSG:32612</SRS>{band}</PAMDataset>")
+    assert_array_equal(read(name, masked=True).mask[0], hole())
+
+    page = load_stack(name).pages[0]
+    assert page.missing is None
+    assert_array_equal(page.picture.alpha == 0, hole())
+    refill(name, "b.png")
+    assert_array_equal(read("b.png", masked=True).mask[0], hole())
+    assert report("b.png")["profile"]["crs"] == "EPSG:32612"

@@ -168,6 +168,12 @@ def without_statistics(xml: bytes) -> bytes:
     return re.sub(histograms, b"", xml, flags=re.DOTALL)
 
 
+def without_bands(xml: bytes) -> bytes:
+    """Return an .aux.xml file without what it says of single bands."""
+    band = rb"[ \t]{0,16}<PAMRasterBand\b(?:(?!<PAMRasterBand).)*?</PAMRasterBand>\r?\n?"
+    return re.sub(band, b"", xml, flags=re.DOTALL)
+
+
 def says_lossy(xml: bytes) -> bool:
     """Say whether the XML records that the samples were compressed with loss."""
     largest_error = _number(item(xml, "MAX_Z_ERROR"))
