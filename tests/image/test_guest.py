@@ -13,9 +13,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from patchsample.comparison.codecs import peers
 from patchsample.image.formats.png import reader as png_reader
 from patchsample.image.load import load
+from patchsample.image.metrics import psnr
 from patchsample.image.read import decode_8bit, pixel_count
+from patchsample.report import copies
 from tests.helpers import encoded
 from tests.image.files import FORMATS, PIXELS, as_png, as_tiff, saved
 
@@ -83,6 +86,16 @@ def test_the_hosts_limit_on_size_holds_for_no_format(monkeypatch, tmp_path):
         with warnings.catch_warnings(action="error"):
             assert load(tmp_path / "a").width == 56
             assert pixel_count(tmp_path / "a") == 40 * 56
+
+
+def test_the_hosts_limit_holds_neither_for_the_peers_nor_for_the_pages_copy(monkeypatch):
+    source = encoded(PIXELS, "JPEG")
+    picture = decode_8bit(source)
+    monkeypatch.setattr(copies, "_MANY_PIXELS", 0)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
+    assert copies.exact_copy(picture, source).suffix == ".jpg"
+    for codec in peers(picture):
+        assert psnr(picture.values, codec.decode(codec.encode(90))) > 30
 
 
 def test_the_decoders_print_nothing(tmp_path):
