@@ -47,8 +47,11 @@ def reduced(content: Content, size: tuple[int, int]) -> Content:
         return array[np.ix_(rows, columns)]
 
     def add_up(array: np.ndarray) -> np.ndarray:
-        down = np.add.reduceat(array, rows, axis=0, dtype=float)
-        return np.add.reduceat(down, columns, axis=1)
+        # One `reduceat` down the rows would be far slower, and would copy them all as floats.
+        sums = np.empty((*size, *array.shape[2:]))
+        for row, strip in enumerate(np.split(array, rows[1:])):
+            sums[row] = np.add.reduceat(strip.sum(axis=0, dtype=float), columns)
+        return sums
 
     values = pick(content.values)
     if content.picks:
