@@ -54,9 +54,8 @@ def encode_pfm(picture: Picture, scale: float = 1.0) -> tuple[bytes, list[str]]:
     """Return a little-endian PFM file of a picture's values, and a warning of all else it had."""
     kind = "PF" if picture.channels == RGB else "Pf"
     header = f"{kind}\n{picture.width} {picture.height}\n{-scale}\n".encode()
-    return header + picture.values[::-1].astype("<f4").tobytes(), values_only_warnings(
-        picture, "PFM"
-    )
+    pixels = picture.values[::-1].astype("<f4").tobytes()
+    return header + pixels, values_only_warnings(picture, "PFM")
 
 
 def _header(data: bytes) -> re.Match[bytes]:

@@ -128,10 +128,11 @@ def read_nodata(tags: Block | None, aux: ElementTree.Element | None, bands: int)
     values = {}
     in_tags = nodata_in_tags(tags) if tags else None
     for band in range(bands):
-        text = (
-            None if aux is None else aux.findtext(f"PAMRasterBand[@band='{band + 1}']/NoDataValue")
-        )
-        value = in_tags if _number(text) is None else _number(text)
+        value = None
+        if aux is not None:
+            value = _number(aux.findtext(f"PAMRasterBand[@band='{band + 1}']/NoDataValue"))
+        if value is None:
+            value = in_tags
         if value is not None:
             values[band] = value
     return NoData(values)

@@ -94,12 +94,12 @@ def encode_segments(samples: Samples, subfile: Subfile, coding: Coding) -> list[
         if index in empty and np.array_equal(values, np.full_like(values, blank), equal_nan=True):
             return b""
         values = _whole_tile(values, page)
-        if coding.compression == Compression.LERC:
-            absent = None if samples.absent is None else samples.absent[places[index]]
-            return _encode_lerc(
-                values, None if absent is None else _whole_tile(absent, page), subfile
-            )
-        return _encode(values, coding, subfile.tags.order)
+        if coding.compression != Compression.LERC:
+            return _encode(values, coding, subfile.tags.order)
+        absent = None
+        if samples.absent is not None:
+            absent = _whole_tile(samples.absent[places[index]], page)
+        return _encode_lerc(values, absent, subfile)
 
     return list(thread_map(encode, range(len(places))))
 

@@ -112,9 +112,9 @@ class StoredPage:
         values = _flip_chroma_sign(picture.values, page)
         band = colours.alpha_band(page)
         if band is not None:
-            alpha = (
-                np.full(values.shape[:2], full, dtype) if picture.alpha is None else picture.alpha
-            )
+            alpha = picture.alpha
+            if alpha is None:
+                alpha = np.full(values.shape[:2], full, dtype)
             if self.picture.white:
                 alpha = np.minimum(alpha, full)
             if colours.is_premultiplied(page):
