@@ -5,8 +5,8 @@ Within this module, a place is often the complex number x + iy.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
+from patchsample.core.embedding import pivot_scaling
 from patchsample.core.graph import Graph
 
 # Only this many of the largest components get a layout. The others, and tiny ones, become discs.
@@ -93,34 +93,11 @@ def _upright(positions: np.ndarray) -> np.ndarray:
 
 
 def _place_connected(weights: sparse.csr_array, rng: np.random.Generator) -> np.ndarray:
-    positions, flat_share = _pivot_scaling(weights)
-    if flat_share > _FLAT_SHARE or weights.nnz > 2 * _MAX_RELAXED_EDGES:
+    hops = (weights > 0).astype(float)
+    positions, shares = pivot_scaling(hops, _PIVOTS, dimensions=2)
+    if shares.sum() > _FLAT_SHARE or weights.nnz > 2 * _MAX_RELAXED_EDGES:
         return positions
     return _relax(weights, positions, rng)
-
-
-def _pivot_scaling(weights: sparse.csr_array) -> tuple[np.ndarray, float]:
-    """Return the classical scaling of the hops to a few far-apart nodes (Pivot MDS).
-
-    The second value is the share of their variance that two dimensions hold: near 1 for a mesh.
-    """
-    # Each pivot is the node that lies furthest from the pivots before it.
-    n = weights.shape[0]
-    hops = np.empty((min(_PIVOTS, n), n))
-    to_nearest_pivot = np.full(n, np.inf)
-    for row in hops:
-        row[:] = csgraph.dijkstra(weights, indices=to_nearest_pivot.argmax(), unweighted=True)
-        to_nearest_pivot = np.minimum(to_nearest_pivot, row)
-
-    # Centre the squared hops both ways, and project them on their two leading axes.
-    hops **= 2
-    hops -= hops.mean(axis=0)
-    hops -= hops.mean(axis=1)[:, None]
-    variances, axes = np.linalg.eigh(hops @ hops.T)
-    variances = variances.clip(_TINY * variances[-1])
-    leading = slice(-1, -3, -1)
-    positions = hops.T @ axes[:, leading] / variances[leading] ** 0.25
-    return positions, variances[leading].sum() / variances.sum()
 
 
 def _relax(weights: sparse.csr_array, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
