@@ -3,15 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from patchsample.core.checks import as_nodes
+from patchsample.core.coverage import spread_out
 from patchsample.core.decoders import solve
+from patchsample.core.embedding import flat_coordinates
 from patchsample.core.graph import Graph, graph_of, laplacian_of
 from patchsample.core.sampling import Draw
 from patchsample.errors import InputError
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.regions import clusters, far_apart
 from patchsample.options import as_count
+from patchsample.runtime.parallel import serial_blas
 from patchsample.runtime.progress import Progress, silent
 
 # ε is in median degrees. A sample reaches about 1/ε nodes, so ε falls with the share of the nodes
@@ -36,6 +40,18 @@ _PINNING_PROBABILITY = 1e-9
 # Measuring a node without edges says nothing of any other node.
 _LONE_NODE_DISCOUNT = 100
 
+# An edge below this share of the median weight parts the graph, and each part keeps its samples.
+_WEAK_EDGE = 1e-3
+# Samples are spread out in this many of the largest parts, if those have enough nodes.
+_MAX_PARTS = 10
+_MIN_PART_NODES = 50
+_MIN_NODES_PER_SAMPLE = 5
+# An edge has the length 1/√w, over which a signal diffuses in equal times, but at most this many
+# times the median.
+_MAX_LENGTH = 3.0
+# The greedy rounds are this share of the work, for the progress bar.
+_GREEDY_SHARE = 0.8
+
 
 def select(
     graph: Graph,
@@ -50,7 +66,11 @@ def select(
     Take the signal to be Gaussian, with covariance C = (L + εI)⁻¹ given the nodes so far. Measuring
     node i lowers the variance of the signal's sum by (C1)ᵢ²/Cᵢᵢ, and the choice is greedy in that.
     One solve gives C1 for a round of nodes, which are kept apart, and Cᵢᵢ is estimated from the
-    weights around i. Nothing is random, so the paper's theorems do not cover the result.
+    weights around i.
+
+    That estimate favours the border of a flat graph, such as a grid, a mesh or a road map. So there
+    the nodes are then spread out by k-means, if that shortens the paths to them. The same graph
+    always gives the same choice, so the paper's theorems do not cover it.
 
     Parameters
     ----------
@@ -68,7 +88,7 @@ def select(
     Returns
     -------
     Draw
-        m distinct nodes in order of choice, each with probability 1/n.
+        m distinct nodes, of which the first few are a fair choice too, each with probability 1/n.
 
     Examples
     --------
@@ -102,14 +122,19 @@ def select(
     field = _Field(weights, epsilon=min(_MAX_EPSILON, _EPSILON_PER_SHARE * total / n))
 
     chosen = position[have]
+    is_free = allowed.copy()
     while len(chosen) < total:
         wanted = max(1, int(_ROUND_SHARE_OF_CHOSEN * len(chosen)), int(_ROUND_SHARE_OF_M * m))
         wanted = min(wanted, total - len(chosen))
-        taken = _choose_round(field, chosen, position[allowed], wanted)
+        taken = _choose_round(field, chosen, position[is_free], wanted)
         chosen = np.concatenate([chosen, taken])
-        allowed[order[taken]] = False
-        progress((len(chosen) - len(have)) / m)
-    return Draw(order[chosen[len(have) :]], np.full(m, 1 / n))
+        is_free[order[taken]] = False
+        progress(_GREEDY_SHARE * (len(chosen) - len(have)) / m)
+
+    with serial_blas():
+        chosen = _spread_flat_parts(weights, chosen[len(have) :], position[have], allowed[order])
+    progress(1)
+    return Draw(order[chosen], np.full(m, 1 / n))
 
 
 def typical_degree(graph: Graph) -> float:
@@ -140,6 +165,57 @@ def _shortlist(gains: np.ndarray, candidates: np.ndarray, wanted: int) -> np.nda
     least_of_the_best = np.partition(gains, -wanted)[-wanted]
     good = gains >= _MIN_GAIN_SHARE * least_of_the_best
     return candidates[good][np.argsort(-gains[good], kind="stable")]
+
+
+def _spread_flat_parts(
+    weights: sparse.csr_array, chosen: np.ndarray, have: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
+    """Return the chosen nodes, with those in each large and flat part of the graph spread out."""
+    if weights.nnz == 0:
+        return chosen
+    # In float32, weights that differ by rounding alone give the same lengths.
+    relative = (weights.data / np.median(weights.data)).astype(np.float32).astype(float)
+    lengths = weights.copy()
+    lengths.data = np.maximum(relative, _MAX_LENGTH**-2) ** -0.5 * (relative > _WEAK_EDGE)
+    lengths.eliminate_zeros()
+
+    _, part_of_node = csgraph.connected_components(lengths, connection="strong")
+    sizes = np.bincount(part_of_node)
+    chosen = chosen.copy()
+    for part in np.argsort(-sizes, kind="stable")[:_MAX_PARTS]:
+        is_chosen_here = part_of_node[chosen] == part
+        have_here = have[part_of_node[have] == part]
+        samples = is_chosen_here.sum() + len(have_here)
+        if sizes[part] < max(_MIN_PART_NODES, _MIN_NODES_PER_SAMPLE * samples):
+            continue
+        if not is_chosen_here.any():
+            continue
+
+        # Within the part, a node's number is its place in `members`.
+        members = np.flatnonzero(part_of_node == part)
+        spread = _spread_if_flat(
+            lengths[members][:, members],
+            chosen=np.searchsorted(members, chosen[is_chosen_here]),
+            have=np.searchsorted(members, have_here),
+            allowed=allowed[members],
+        )
+        chosen[is_chosen_here] = members[spread]
+    return chosen
+
+
+def _spread_if_flat(
+    lengths: sparse.csr_array, chosen: np.ndarray, have: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
+    """Return the choice of k-means on a connected graph, or `chosen` if that is no worse."""
+    coordinates = flat_coordinates(lengths)
+    if coordinates is None:
+        return chosen
+
+    def mean_distance(nodes: np.ndarray) -> float:
+        samples = np.concatenate([have, nodes])
+        return float(csgraph.dijkstra(lengths, indices=samples, min_only=True).mean())
+
+    return min(chosen, spread_out(coordinates, len(chosen), have, allowed), key=mean_distance)
 
 
 class _Field:

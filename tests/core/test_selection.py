@@ -32,6 +32,23 @@ def test_a_large_grid_is_covered_evenly():
     assert KDTree(points[nodes]).query(points)[0].mean() < 4.3
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(50, 40), (125, 16)])
+def test_a_few_nodes_cover_a_grid_about_as_well_as_a_lattice(rows, columns):
+    points = np.argwhere(np.ones((rows, columns)))
+    nodes = ps.select(ps.Graph(networkx.grid_2d_graph(rows, columns)), 20).nodes
+    # Each node has 100 points. In a square of that area, the mean distance to the centre is 3.83.
+    assert KDTree(points[nodes]).query(points)[0].mean() < 1.1 * 3.83
+
+
+def test_on_a_grid_the_choice_avoids_measured_and_excluded_nodes():
+    points = np.argwhere(np.ones((30, 30)))
+    have = np.flatnonzero((points[:, 0] < 15) & (points % 5 == 2).all(axis=1))
+    exclude = np.flatnonzero(points[:, 1] < 10)
+    nodes = ps.select(ps.Graph(networkx.grid_2d_graph(30, 30)), 6, have, exclude).nodes
+    assert len(set(nodes)) == 6
+    assert (points[nodes] >= [15, 10]).all()
+
+
 @pytest.mark.parametrize("tie", [0, 1e-5])
 def test_small_fragments_do_not_draw_the_samples(tie):
     main = ps.knn_graph(np.random.default_rng(0).random((1000, 2)), 6, scale="local").weights
