@@ -19,32 +19,38 @@ _STANDARD_OUTPUT = ("-", "/dev/stdout")
 # A table is always written as plain CSV, which these suffixes would belie.
 _MISLEADING_SUFFIXES = (".xlsx", ".xls", ".gz")
 _FLAGS_FOR_EDGES = ("distances", "symmetrize")
-_FLAGS_FOR_POINTS = ("columns", "neighbors")
+_FLAGS_FOR_POINTS = ("columns", "neighbors", "standardize")
 
 _force = click.option("--force", is_flag=True, help="Overwrite the output files.")
 _plot = click.option(
     "--plot",
     type=shared.PATH,
     metavar="FILE",
-    help=f"Draw the result on the graph ({_PLOT_SUFFIXES}).",
+    help=f"Draw the result on the graph, in this file ({_PLOT_SUFFIXES}).",
 )
 # Both commands take these options, which become the fields of a GraphFile.
 _GRAPH_OPTIONS = (
     click.option(
         "--points",
         is_flag=True,
-        help="GRAPH has a row for each node: its name, and its coordinates or features.",
+        help="GRAPH is a table with a row for each node, which holds its coordinates or features.",
     ),
     click.option(
         "--columns",
-        metavar="A,B,...",
-        help="With --points, the columns that place a node. * matches any text.",
+        metavar="NAME,...",
+        help="With --points, these columns place a node. A * in a name matches any text.",
     ),
     click.option(
         "--neighbors",
         type=click.IntRange(1),
         metavar="N",
-        help=f"With --points, join each point to its N nearest.  [default: {defaults.NEIGHBORS}]",
+        help="With --points, join each point to its N nearest. By default, places are joined by "
+        f"triangles, and points with features to their {defaults.NEIGHBORS} nearest.",
+    ),
+    click.option(
+        "--standardize",
+        is_flag=True,
+        help="With --points, divide each column by its standard deviation, as their units differ.",
     ),
     click.option("--distances", is_flag=True, help="The edges hold lengths, not similarities."),
     click.option(
@@ -52,6 +58,19 @@ _GRAPH_OPTIONS = (
     ),
     shared.laplacian,
 )
+
+
+def _table_options(table: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Return the options that override a guess about the argument called `table`."""
+    header = click.option(
+        "--header/--no-header",
+        default=None,
+        help=f"Say whether {table} has a header. By default, that is guessed.",
+    )
+    node_column = click.option(
+        "--node-column", metavar="NAME", help=f"This column of {table} names the nodes."
+    )
+    return lambda command: header(node_column(command))
 
 
 def _graph_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -76,8 +95,8 @@ def graph() -> None:
     """Choose which nodes of a graph to measure, then fill in the rest.
 
     GRAPH is an edge list (source,target[,weight]), an adjacency table, GraphML, GML, Matrix Market
-    or a SciPy .npz; with --points, a table of places or features. Tables may be text or Excel, and
-    any file may be gzipped.
+    or a SciPy .npz file. With --points, it is a table of places or features. A table may be text or
+    an Excel workbook, and any file may be gzipped.
     """
 
 
@@ -89,17 +108,25 @@ def graph() -> None:
     type=click.IntRange(1),
     required=True,
     metavar="M",
-    help="How many nodes to choose. With --bandlimit, a few times K.",
+    help="How many nodes to choose. With --bandlimit K, take a few times K.",
 )
 @click.option(
-    "--have", type=shared.PATH, metavar="NODES.csv", help="The nodes that are already measured."
+    "--have",
+    type=shared.PATH,
+    metavar="NODES.csv",
+    help="This file lists the nodes that are already measured.",
 )
 @click.option(
-    "--exclude", type=shared.PATH, metavar="NODES.csv", help="The nodes that cannot be measured."
+    "--exclude",
+    type=shared.PATH,
+    metavar="NODES.csv",
+    help="This file lists the nodes that cannot be measured.",
 )
 @_output("nodes.csv")
+@click.option("--coordinates", is_flag=True, help="Add each chosen node's place to the table.")
 @_plot
 @_graph_options
+@_table_options("GRAPH")
 @click.option(
     "--bandlimit",
     "k",
@@ -110,13 +137,13 @@ def graph() -> None:
 @click.option(
     "--sampling",
     type=click.Choice(["greedy", "estimated", "mixed", "optimal", "uniform"]),
-    help="How to choose: greedy by default, or estimated with --bandlimit. optimal is for small "
-    "graphs.",
+    help="How to choose the nodes. The default is greedy, or estimated if --bandlimit is given. "
+    "optimal suits only small graphs.",
 )
 @click.option(
     "--replacement",
     is_flag=True,
-    help="Draw independently, as the paper does, so some nodes repeat.",
+    help="Draw independently, as the paper does, so that a node may come twice.",
 )
 @shared.seed
 @_force
@@ -127,7 +154,10 @@ def sample(
     have: Path | None,
     exclude: Path | None,
     output: Path,
+    coordinates: bool,
     plot: Path | None,
+    header: bool | None,
+    node_column: str | None,
     k: int | None,
     sampling: str | None,
     replacement: bool,
@@ -136,7 +166,11 @@ def sample(
     quiet: bool,
     **graph_options: Any,
 ) -> None:
-    """Write node,probability for each choice. Add your measurements to it as further columns."""
+    """Choose the nodes to measure, and write them as a table with the columns node,probability.
+
+    Add your measurements to that table as further columns, and give it to `graph reconstruct`.
+    `patchsample graph --help` lists the kinds of GRAPH.
+    """
     if sampling is None:
         sampling = "estimated" if k else "greedy"
     if sampling == "greedy" and (k or replacement):
@@ -151,6 +185,7 @@ def sample(
     _check_outputs(output, plot, inputs, force)
 
     from patchsample.graphs.choosing import choose_nodes
+    from patchsample.graphs.options import TableOptions
     from patchsample.runtime.stages import Stages
 
     result = choose_nodes(
@@ -161,6 +196,8 @@ def sample(
         replacement=replacement,
         have=have,
         exclude=exclude,
+        options=TableOptions(header=header, node_column=node_column),
+        coordinates=coordinates,
         seed=seed,
         plot_format=plot_format,
         stages=Stages(not quiet),
@@ -174,23 +211,35 @@ def sample(
 @click.option("--labels", is_flag=True, help="The values are classes, as text or numbers.")
 @_output("signal.csv")
 @_plot
-@click.option("--json", "as_json", is_flag=True, help="Print the errors and warnings as JSON.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print the errors, guesses and warnings as JSON."
+)
 @_graph_options
+@_table_options("SAMPLES.csv")
+@click.option(
+    "--time-column",
+    metavar="NAME|none",
+    help="This column of SAMPLES.csv tells the time. With none, no column does.",
+)
+@click.option("--values", metavar="NAME,...", help="Fill in only these columns of SAMPLES.csv.")
+@click.option(
+    "--angles",
+    metavar="NAME,...",
+    help="These columns are directions in degrees, so 350 and 10 average to 0.",
+)
 @click.option(
     "--gamma",
     type=click.FloatRange(0, min_open=True),
-    default=defaults.GAMMA,
-    show_default=True,
     metavar="X",
-    help="The weight of smoothness. Raise it for noisy measurements.",
+    help="The paper's γ, which weighs smoothness against the measurements. Raise it if they are "
+    "noisy. By default it is fitted for places, and is 1/(heaviest weight) for other graphs.",
 )
 @click.option(
     "--power",
     type=click.IntRange(1, 16),
-    default=defaults.POWER,
-    show_default=True,
     metavar="N",
-    help="The power of the Laplacian. 2 or 4 suit very smooth signals.",
+    help="The power of the Laplacian: 2 or 4 suit very smooth signals. By default the smoothness "
+    f"is fitted for places, and the power is {defaults.POWER} for other graphs.",
 )
 @_force
 @shared.quiet
@@ -201,32 +250,49 @@ def reconstruct(
     output: Path,
     plot: Path | None,
     as_json: bool,
-    gamma: float,
-    power: int,
+    header: bool | None,
+    node_column: str | None,
+    time_column: str | None,
+    values: str | None,
+    angles: str | None,
+    gamma: float | None,
+    power: int | None,
     force: bool,
     quiet: bool,
     **graph_options: Any,
 ) -> None:
-    """Write the measurements for every node, and print their error on held-out samples.
+    """Fill in a value for every node, and print the error on samples that were held out.
 
-    SAMPLES.csv has a row for each node, a column for each node, or a row for each node and time.
-    The result has the same layout. A blank is a gap. Without the probability column from
-    `graph sample`, the draw is taken as uniform.
+    SAMPLES.csv holds the measurements. It has a row for each node, a column for each node, or a row
+    for each node and time. The result has the same layout. A blank cell is a missing value.
+
+    With --points, SAMPLES.csv may hold stations with coordinates of their own. The result then maps
+    them onto the points of GRAPH. `patchsample graph --help` lists the kinds of GRAPH.
     """
     if as_json and _is_standard_output(output):
         raise click.UsageError("--json and -o - would both print: write the table to a file")
-    if labels and (gamma != defaults.GAMMA or power != defaults.POWER):
+    if labels and (gamma not in (None, defaults.GAMMA) or power not in (None, defaults.POWER)):
         raise click.UsageError("--gamma and --power are for quantities, not for --labels")
+    if labels and angles:
+        raise click.UsageError("--angles is for quantities, not for --labels")
     file = _graph_file(path, graph_options)
     plot_format = _plot_format(plot, output)
     _check_outputs(output, plot, [path, samples], force)
 
     from patchsample.graphs.filling import fill_in
+    from patchsample.graphs.options import TableOptions
     from patchsample.runtime.stages import Stages
 
     result = fill_in(
         file,
         samples,
+        options=TableOptions(
+            header=header,
+            node_column=node_column,
+            time_column=time_column,
+            values=values,
+            angles=angles,
+        ),
         labels=labels,
         gamma=gamma,
         power=power,

@@ -5,6 +5,7 @@ from warnings import catch_warnings
 
 import numpy as np
 
+from patchsample.core.coverage import spread_out
 from patchsample.core.decoders import unreached
 from patchsample.core.distributions import estimate_distribution, optimal_distribution
 from patchsample.core.graph import Graph
@@ -14,9 +15,11 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.files.spreadsheet import csv_bytes
 from patchsample.graphs.graphs import GraphFile, NamedGraph, read_graph
-from patchsample.graphs.headings import NODE, PROBABILITY
+from patchsample.graphs.headings import AXES, NODE, PROBABILITY
 from patchsample.graphs.measurements.nodes import read_nodes
+from patchsample.graphs.options import TableOptions
 from patchsample.graphs.output import Output
+from patchsample.graphs.stations import nearest_nodes
 from patchsample.options import as_count
 from patchsample.runtime.stages import Stages
 
@@ -37,19 +40,27 @@ def choose_nodes(
     replacement: bool,
     have: Path | None,
     exclude: Path | None,
+    options: TableOptions,
+    coordinates: bool,
     seed: int,
     plot_format: str | None,
     stages: Stages,
 ) -> Output:
-    """Return the table `node,probability`, with a row for each of m samples."""
-    named = read_graph(file, stages)
-    graph = named.graph
+    """Return the table `node,probability`, with a row for each of m samples.
+
+    With `coordinates`, each row also has its node's place.
+    """
+    named = read_graph(file, stages, options)
+    n = len(named.names)
     warnings = list(named.warnings)
+    guesses = list(named.guesses)
+    with storage.prefix_errors(file.path):
+        place_columns = _place_columns(named) if coordinates else {}
 
     # The free nodes are those that may be chosen.
-    measured = _listed_nodes(have, named, warnings, measured=True)
-    excluded = _listed_nodes(exclude, named, warnings, measured=False)
-    free = np.ones(graph.n_nodes, bool)
+    measured = _listed_nodes(have, named, warnings, guesses, measured=True)
+    excluded = _listed_nodes(exclude, named, warnings, guesses, measured=False)
+    free = np.ones(n, bool)
     free[measured] = False
     free[excluded] = False
     n_free = int(free.sum())
@@ -60,11 +71,10 @@ def choose_nodes(
         if sampling == "greedy":
             if m > n_free:
                 warnings.append(f"only {n_free:,} nodes can be chosen, so all of them were")
-            with stages("select") as progress:
-                draw = select(graph, min(m, n_free), measured, excluded, progress=progress)
+            draw = _greedy(named, min(m, n_free), measured, free, stages)
         else:
             rng = np.random.default_rng(seed)
-            p = _distribution(graph, sampling, k, rng, stages, warnings)
+            p = _distribution(named.graph, sampling, k, rng, stages, warnings)
             draw = _draw(p, free, m, replacement, rng, warnings)
 
     # The library's own warnings are passed on, each once.
@@ -73,9 +83,9 @@ def choose_nodes(
         warnings.append(
             f"{m} samples cannot determine a signal of bandlimit {k}: take at least {k}"
         )
-    missed = np.count_nonzero(unreached(graph, np.concatenate([measured, draw.nodes])))
-    if missed:
-        warnings.append(f"the graph is disconnected, and no sample reaches {missed:,} of its nodes")
+    # A triangulation is connected, and need not be built to learn that.
+    if named.places is None:
+        warnings += _warn_of_unreached(named.graph, np.concatenate([measured, draw.nodes]))
 
     plot = None
     if plot_format:
@@ -86,30 +96,69 @@ def choose_nodes(
             plot = plot_choice(named, draw.nodes, measured, excluded, plot_format)
 
     return Output(
-        table=_write_table(named, draw),
-        description=_describe(draw, graph.n_nodes, len(measured)),
-        summary=named.summary,
+        table=_write_table(named, draw, place_columns),
+        description=_describe(draw, n, len(measured)),
+        summary=guesses,
         warnings=warnings,
         plot=plot,
     )
 
 
 def _listed_nodes(
-    path: Path | None, named: NamedGraph, warnings: list[str], *, measured: bool
+    path: Path | None, named: NamedGraph, warnings: list[str], guesses: list[str], *, measured: bool
 ) -> np.ndarray:
     """Return the nodes that the file of --have or --exclude names, if there is such a file."""
     if path is None:
         return np.empty(0, np.intp)
     listed = read_nodes(path, named, measured=measured)
     warnings += listed.warnings
-    if listed.sites:
-        return listed.sites.nodes[listed.sites.nodes >= 0]
-    return listed.nodes
+    guesses += listed.guesses
+    if listed.sites is None:
+        return listed.nodes
+    with storage.prefix_errors(path):
+        nodes, are_at_nodes = nearest_nodes(named, listed.sites)
+    if not are_at_nodes.all():
+        guesses.append(
+            f"{path}: {np.count_nonzero(~are_at_nodes):,} of its places are no nodes, and each "
+            "stands for its nearest node"
+        )
+    return np.unique(nodes)
 
 
-def _write_table(named: NamedGraph, draw: Draw) -> bytes:
+def _greedy(
+    named: NamedGraph, m: int, measured: np.ndarray, free: np.ndarray, stages: Stages
+) -> Draw:
+    """Choose m of the free nodes: by their places if they have any, and otherwise by the graph."""
+    if named.places is None:
+        graph = named.graph
+        with stages("select") as progress:
+            return select(graph, m, measured, np.flatnonzero(~free), progress=progress)
+    with stages("select"):
+        nodes = spread_out(named.places.points, m, have=measured, allowed=free)
+    return Draw(nodes, np.full(m, 1 / len(free)))
+
+
+def _warn_of_unreached(graph: Graph, samples: np.ndarray) -> list[str]:
+    missed = np.count_nonzero(unreached(graph, samples))
+    if not missed:
+        return []
+    return [f"the graph is disconnected, and no sample reaches {missed:,} of its nodes"]
+
+
+def _place_columns(named: NamedGraph) -> dict[str, np.ndarray]:
+    """Return each coordinate of all the nodes, by its heading."""
+    if named.source:
+        return dict(zip(named.source.written_headings, named.source.places.T, strict=True))
+    if named.positions is None:
+        raise InputError("its nodes have no places, so --coordinates has nothing to add")
+    return dict(zip(AXES, named.positions.T, strict=False))
+
+
+def _write_table(named: NamedGraph, draw: Draw, place_columns: dict[str, np.ndarray]) -> bytes:
     names = [named.names[node] for node in draw.nodes.tolist()]
-    return csv_bytes([NODE, PROBABILITY], zip(names, draw.probabilities.tolist(), strict=True))
+    places = [column[draw.nodes].tolist() for column in place_columns.values()]
+    rows = zip(names, draw.probabilities.tolist(), *places, strict=True)
+    return csv_bytes([NODE, PROBABILITY, *place_columns], rows)
 
 
 def _describe(draw: Draw, n_nodes: int, n_measured: int) -> str:

@@ -1,16 +1,24 @@
 """Rebuild each column of a table of measurements on the graph, as quantities or as classes."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from patchsample.core.classification import label_nodes
 from patchsample.core.decoders import solve, unreached, warnings_of
-from patchsample.core.graph import Graph
+from patchsample.core.graph import Graph, graph_of
 from patchsample.core.sampling import Draw
 from patchsample.errors import ConvergenceWarning
+from patchsample.graphs.defaults import GAMMA
+from patchsample.graphs.directions import as_components, from_components
+from patchsample.graphs.places.space import Places
+from patchsample.graphs.places.surface import Surfaces
+from patchsample.numerics.laplacian import Laplacian
 from patchsample.runtime.progress import Progress, parts
 from patchsample.tables import limits
+
+_MAX_SMOOTHNESSES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +34,79 @@ class Decoded:
     warnings: list[str]
 
 
-def decode_quantities(
-    graph: Graph, draw: Draw, values: np.ndarray, progress: Progress, *, gamma: float, power: int
-) -> Decoded:
-    """Rebuild numbers with the paper's efficient decoder. NaN is a gap."""
-    solution = solve(graph, draw, values, gamma, power, nan_policy="omit", progress=progress)
-    return Decoded(solution.signal, solution.unsampled, _about_convergence(warnings_of(solution)))
+Decoder = Callable[[Draw, np.ndarray, np.ndarray, Progress], Decoded]
+"""Takes a draw, its values with NaN for a gap, and the number of each column's quantity."""
 
 
-def decode_classes(graph: Graph, draw: Draw, codes: np.ndarray, progress: Progress) -> Decoded:
+def class_decoder(graph: Graph) -> Decoder:
+    """Return a decoder for classes, which are given by their numbers."""
+    return lambda draw, codes, _, progress: _decode_classes(graph, draw, codes, progress)
+
+
+def graph_decoder(graph: Graph, gamma: float | None, power: int) -> Decoder:
+    """Return the paper's efficient decoder.
+
+    With no `gamma`, γ is 1 and the heaviest edge weighs 1, so the weights' unit does not matter.
+    """
+    if gamma is None:
+        graph = _with_heaviest_edge_of_one(graph)
+
+    def decode(draw: Draw, values: np.ndarray, _: np.ndarray, progress: Progress) -> Decoded:
+        solution = solve(
+            graph, draw, values, gamma or GAMMA, power, nan_policy="omit", progress=progress
+        )
+        warnings = _about_convergence(warnings_of(solution))
+        return Decoded(solution.signal, solution.unsampled, warnings)
+
+    return decode
+
+
+def surface_decoder(
+    places: Places, draw: Draw, values: np.ndarray, quantities: np.ndarray
+) -> Decoder:
+    """Return a decoder for any part of these samples, with the smoothness that fits them all."""
+    # Each smoothness needs its own factorisations, so many quantities share one.
+    groups = np.arange(quantities.max() + 1)
+    if len(groups) > _MAX_SMOOTHNESSES:
+        groups[:] = 0
+    surfaces = Surfaces(places, measured=draw.nodes)
+    fitted = surfaces.fit(draw, values, groups[quantities])
+
+    def decode(
+        draw: Draw, values: np.ndarray, quantities: np.ndarray, progress: Progress
+    ) -> Decoded:
+        smoothness = [fitted[group] for group in groups[quantities]]
+        signal = surfaces.decode(draw, values, smoothness, progress)
+        return Decoded(signal, unreached=np.empty(0, np.intp), warnings=[])
+
+    return decode
+
+
+def around_the_circle(decode: Decoder, angles: list[bool]) -> Decoder:
+    """Return a decoder that rebuilds each direction from its cosine and its sine.
+
+    `angles` says of each quantity whether it is a direction in degrees.
+    """
+
+    def decode_angles(
+        draw: Draw, values: np.ndarray, quantities: np.ndarray, progress: Progress
+    ) -> Decoded:
+        decoded = decode(draw, *as_components(values, quantities, angles), progress)
+        is_angle = np.array(angles)[quantities]
+        return replace(decoded, signal=from_components(decoded.signal, values, is_angle))
+
+    return decode_angles
+
+
+def _with_heaviest_edge_of_one(graph: Graph) -> Graph:
+    # The normalized Laplacian has no unit.
+    heaviest = graph.weights.data.max(initial=0)
+    if heaviest in (0, 1) or graph.laplacian == "normalized":
+        return graph
+    return graph_of(Laplacian(graph.weights / heaviest, normalized=False))
+
+
+def _decode_classes(graph: Graph, draw: Draw, codes: np.ndarray, progress: Progress) -> Decoded:
     """Rebuild classes, which are given by their numbers. NaN is a gap."""
     n = graph.n_nodes
     signal = np.full((n, codes.shape[1]), np.nan)

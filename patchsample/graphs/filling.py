@@ -1,19 +1,29 @@
 """`graph reconstruct`: fill in every node from the measured ones, and say how far to trust it."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.graphs import verdict
-from patchsample.graphs.decoding import Decoded, decode_classes, decode_quantities
-from patchsample.graphs.graphs import GraphFile, is_small, read_graph
+from patchsample.graphs.decoding import (
+    Decoder,
+    around_the_circle,
+    class_decoder,
+    graph_decoder,
+    surface_decoder,
+)
+from patchsample.graphs.defaults import POWER
+from patchsample.graphs.directions import as_components
+from patchsample.graphs.graphs import GraphFile, NamedGraph, is_small, read_graph
 from patchsample.graphs.measurements.reading import Samples, read_samples
 from patchsample.graphs.names import list_names
+from patchsample.graphs.options import TableOptions
 from patchsample.graphs.output import Output
+from patchsample.graphs.places.surface import can_fit_surface
+from patchsample.graphs.remoteness import shares_of_remote_nodes
+from patchsample.graphs.stations import with_sites
 from patchsample.graphs.validation import cross_validate
 from patchsample.runtime.stages import Stages
 
@@ -25,51 +35,57 @@ def fill_in(
     file: GraphFile,
     path: Path,
     *,
+    options: TableOptions,
     labels: bool,
-    gamma: float,
-    power: int,
+    gamma: float | None,
+    power: int | None,
     plot_format: str | None,
     stages: Stages,
 ) -> Output:
     """Return the table of measurements at `path`, with every node of the graph in it."""
-    named = read_graph(file, stages)
-    graph = named.graph
+    named = read_graph(file, stages, options, measurements=path)
+    n_nodes = len(named.names)
     with storage.prefix_errors(path):
         small = is_small(path)
     with stages("samples", quietly=small) as progress:
-        samples = read_samples(path, named, labels, progress)
+        samples = read_samples(path, named, labels, progress, options)
+
+    # Stations that are no nodes join the graph, after the nodes that the result will list.
     if samples.sites:
-        nodes = samples.sites.nodes[samples.draw.nodes]
-        if (nodes < 0).any():
-            raise InputError(f"{path}: some of its places are not nodes of the graph")
-        samples = replace(samples, draw=replace(samples.draw, nodes=nodes))
+        with storage.prefix_errors(path):
+            named, node_of_site = with_sites(named, samples.sites)
+        samples = replace(
+            samples, draw=replace(samples.draw, nodes=node_of_site[samples.draw.nodes])
+        )
+    with storage.prefix_errors(file.path):
+        graph = named.graph
     quantities = samples.layout.quantities
 
     # Rebuild every node from all the samples, and then some samples from the others.
-    if labels:
-        decode = partial(decode_classes, graph)
-    else:
-        decode = partial(decode_quantities, graph, gamma=gamma, power=power)
     with stages("reconstruct") as progress, storage.prefix_errors(path):
-        decoded = decode(samples.draw, samples.values, progress)
+        decode = _decoder(named, samples, labels, gamma, power)
+        decoded = decode(samples.draw, samples.values, samples.quantity_of_column, progress)
     with stages("check") as progress:
         scores = cross_validate(
-            lambda draw, values, progress: decode(draw, values, progress).signal,
+            decode,
             samples.draw,
             samples.values,
-            quantities=len(quantities),
+            angles=samples.angles,
             n_nodes=graph.n_nodes,
             labels=labels,
             progress=progress,
         )
+        remote_shares = shares_of_remote_nodes(named, samples, n_nodes)
 
     # Gather the warnings, in the order of the work.
-    cause = verdict.likeliest_cause(file, power)
+    cause = verdict.likeliest_cause(file, power or POWER)
+    unreached = [samples.names[node] for node in decoded.unreached.tolist() if node < n_nodes]
     warnings = [*named.warnings, *samples.warnings, *decoded.warnings]
-    warnings += _warn_of_unfilled(decoded, samples, labels)
+    warnings += _warn_of_unfilled(unreached, decoded.signal, samples, labels)
     if not labels:
-        warnings += verdict.warn_of_overshoot(decoded.signal, samples.values, samples.layout, cause)
+        warnings += verdict.warn_of_overshoot(decoded.signal, samples, cause)
     warnings += verdict.warn_if_worse(quantities, scores, labels, cause)
+    warnings += verdict.warn_of_remote_nodes(quantities, scores, remote_shares)
 
     plot = None
     if plot_format:
@@ -83,35 +99,58 @@ def fill_in(
     description = f"{len(samples.names):,} nodes, filled in from {len(samples.values):,} samples"
     if times > 1:
         description += f", at {times:,} times"
+    guesses = [*named.guesses, *samples.guesses]
+    # Only a draw at random gives the nodes unequal probabilities.
+    may_be_greedy = bool(np.ptp(samples.draw.probabilities) == 0)
     return Output(
-        table=_write_table(samples, decoded.signal, stages),
+        table=_write_table(samples, decoded.signal[:n_nodes], stages),
         description=description,
-        summary=[*named.summary, *samples.guesses, *verdict.in_words(quantities, scores, labels)],
+        summary=[*guesses, *verdict.in_words(quantities, scores, labels, may_be_greedy)],
         warnings=warnings,
         plot=plot,
         report={
-            "nodes": graph.n_nodes,
+            "nodes": n_nodes,
             "edges": graph.n_edges,
             "measured": len(np.unique(samples.draw.nodes)),
             "times": times,
             "converged": not decoded.warnings,
-            "unreached": [samples.names[node] for node in decoded.unreached.tolist()],
+            "unreached": unreached,
             "held_out": verdict.as_json(quantities, scores, labels),
+            "guesses": guesses,
             "warnings": warnings,
         },
     )
 
 
-def _warn_of_unfilled(decoded: Decoded, samples: Samples, labels: bool) -> list[str]:
+def _decoder(
+    named: NamedGraph, samples: Samples, labels: bool, gamma: float | None, power: int | None
+) -> Decoder:
+    """Return the decoder that suits the graph, the measurements and the user's flags."""
+    graph = named.graph
+    if labels:
+        return class_decoder(graph)
+
+    # Between places the smoothness is fitted, unless the user has chosen the penalty.
+    has_own_penalty = gamma is not None or power is not None or graph.laplacian == "normalized"
+    if named.places and not has_own_penalty and can_fit_surface(named.places, samples.draw.nodes):
+        components = as_components(samples.values, samples.quantity_of_column, samples.angles)
+        decode = surface_decoder(named.places, samples.draw, *components)
+    else:
+        decode = graph_decoder(graph, gamma, power or POWER)
+    return around_the_circle(decode, samples.angles) if any(samples.angles) else decode
+
+
+def _warn_of_unfilled(
+    unreached: list[str], signal: np.ndarray, samples: Samples, labels: bool
+) -> list[str]:
     """Return warnings for the nodes that no sample reaches, and the columns that have no sample."""
     warnings = []
-    unreached = [samples.names[node] for node in decoded.unreached.tolist()]
     if unreached:
         warnings.append(
             f"no sample reaches {len(unreached):,} of the nodes, as the graph is disconnected; "
             f"they get the {verdict.baseline_name(labels)} of the samples: {list_names(unreached)}"
         )
-    blank_columns = np.flatnonzero(np.isnan(decoded.signal[0])).tolist()
+    blank_columns = np.flatnonzero(np.isnan(signal[0])).tolist()
     if blank_columns:
         titles = [samples.layout.title(column) for column in blank_columns]
         warnings.append(f"left blank, as nothing was measured: {list_names(titles)}")

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from patchsample.core.graph import Graph, graph_of
-from patchsample.core.neighbors import knn_graph
 from patchsample.files import storage
+from patchsample.graphs.clouds import PointCloud, standard_units
 from patchsample.graphs.defaults import NEIGHBORS
 from patchsample.graphs.edges import weight_matrix
 from patchsample.graphs.formats.points import PointsTable
 from patchsample.graphs.formats.reading import read_edges, read_points
 from patchsample.graphs.limits import check_graph
+from patchsample.graphs.options import NO_OPTIONS, TableOptions
+from patchsample.graphs.places.space import Places
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.options import DEFAULT_LAPLACIAN, LAPLACIANS, as_choice
 from patchsample.runtime.progress import parts
@@ -20,6 +22,7 @@ from patchsample.runtime.stages import Stages
 
 # A smaller file is read before a progress bar could be seen.
 _SMALL_FILE_BYTES = 1_000_000
+_TRIANGULATION_EDGES_PER_NODE = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class GraphFile:
     neighbors: int | None = None
     distances: bool = False
     symmetrize: bool = False
+    standardize: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,32 +45,53 @@ class NamedGraph:
 
     Attributes
     ----------
+    shape
+        The graph, or the points that it is made of.
     aliases
         Other ways to name all the nodes, such as by town in place of number.
     positions
         Where to draw each node.
-    summary
-        Lines that say which columns placed the points.
+    guesses
+        Lines that say which column was taken for what.
     source
         How a table of points was read, as the same table may hold the measurements.
     """
 
-    graph: Graph
+    shape: Graph | PointCloud
     names: list[str]
     warnings: list[str]
     aliases: list[list[str]] = field(default_factory=list)
     positions: np.ndarray | None = None
-    summary: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
     source: PointsTable | None = None
 
+    @property
+    def graph(self) -> Graph:
+        """The graph, with a node for each name."""
+        return self.shape if isinstance(self.shape, Graph) else self.shape.graph
 
-def read_graph(file: GraphFile, stages: Stages | None = None) -> NamedGraph:
-    """Return the graph in a file."""
+    @property
+    def places(self) -> Places | None:
+        """The places of the nodes, if the graph is their triangulation."""
+        return None if isinstance(self.shape, Graph) else self.shape.places
+
+
+def read_graph(
+    file: GraphFile,
+    stages: Stages | None = None,
+    options: TableOptions = NO_OPTIONS,
+    measurements: Path | None = None,
+) -> NamedGraph:
+    """Return the graph in a file.
+
+    If there is a file of `measurements`, the `options` speak of that, which may be this one too.
+    """
     stages = stages or Stages()
+    as_choice(file.laplacian, "laplacian", LAPLACIANS)
     with storage.prefix_errors(file.path):
         if file.points:
-            return _graph_of_points(file, stages)
-        return _graph_of_edges(file, stages)
+            return _graph_of_points(file, stages, options, measurements)
+        return _graph_of_edges(file, stages, None if measurements else options)
 
 
 def is_small(path: Path) -> bool:
@@ -74,45 +99,64 @@ def is_small(path: Path) -> bool:
     return path.stat().st_size < _SMALL_FILE_BYTES
 
 
-def _graph_of_edges(file: GraphFile, stages: Stages) -> NamedGraph:
+def _graph_of_edges(file: GraphFile, stages: Stages, options: TableOptions | None) -> NamedGraph:
     with stages("read", quietly=is_small(file.path)) as progress:
         # Reading the edges is about half of the work, and building W is the rest.
         reading_progress, _ = parts(progress, 2)
-        edges = read_edges(file.path, distances=file.distances, progress=reading_progress)
+        edges = read_edges(
+            file.path, distances=file.distances, options=options, progress=reading_progress
+        )
         weights = weight_matrix(edges, file.distances, file.symmetrize)
-    normalized = as_choice(file.laplacian, "laplacian", LAPLACIANS) == "normalized"
     return NamedGraph(
-        graph=graph_of(Laplacian(weights, normalized)),
+        shape=graph_of(Laplacian(weights, normalized=file.laplacian == "normalized")),
         names=edges.names,
         warnings=[f"{file.path}: {warning}" for warning in edges.warnings],
         aliases=edges.aliases,
         positions=edges.positions,
-        summary=[f"{file.path}: {guess}" for guess in edges.guesses],
+        guesses=[f"{file.path}: {guess}" for guess in edges.guesses],
     )
 
 
-def _graph_of_points(file: GraphFile, stages: Stages) -> NamedGraph:
-    small = is_small(file.path)
-    with stages("read", quietly=small) as progress:
-        points = read_points(file.path, columns=file.columns, progress=progress)
-
-    n = len(points.names)
-    neighbors = file.neighbors or NEIGHBORS
-    check_graph(n, n * min(neighbors, n - 1))
-    with stages("graph", quietly=small) as progress:
-        graph = knn_graph(
-            points.coordinates,
-            neighbors,
-            scale="local",
-            laplacian=file.laplacian,
+def _graph_of_points(
+    file: GraphFile, stages: Stages, options: TableOptions, measurements: Path | None
+) -> NamedGraph:
+    with stages("read", quietly=is_small(file.path)) as progress:
+        points = read_points(
+            file.path,
+            columns=file.columns,
+            options=options,
+            measurements=measurements,
             progress=progress,
         )
+
+    # Places are triangulated, unless the user asks for neighbours.
+    neighbors = file.neighbors
+    if neighbors is None and points.kind == "features":
+        neighbors = NEIGHBORS
+    n = len(points.names)
+    check_graph(n, n * min(neighbors or _TRIANGULATION_EDGES_PER_NODE, n - 1))
+
+    warnings = list(points.warnings)
+    units = None
+    if file.standardize:
+        units = standard_units(points.coordinates, has_sphere=bool(points.source.roles.sphere))
+    else:
+        warnings += points.uneven
+
+    cloud = PointCloud(
+        coordinates=points.coordinates,
+        units=units,
+        on_sphere=points.kind == "sphere",
+        neighbors=neighbors,
+        laplacian=file.laplacian,
+        stages=stages,
+    )
     return NamedGraph(
-        graph=graph,
+        shape=cloud,
         names=points.names,
-        warnings=[f"{file.path}: {warning}" for warning in points.warnings + points.uneven],
+        warnings=[f"{file.path}: {warning}" for warning in warnings],
         aliases=points.aliases,
         positions=points.positions,
-        summary=points.guesses,
+        guesses=points.guesses,
         source=points.source,
     )

@@ -1,16 +1,14 @@
 """Measure a decoder on samples that it was not shown, beside the plainest guess."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from patchsample.core.sampling import Draw
+from patchsample.graphs.decoding import Decoder
+from patchsample.graphs.directions import mean_direction, turn_between
 from patchsample.runtime.progress import Progress, parts
-
-Decoder = Callable[[Draw, np.ndarray, Progress], np.ndarray]
-"""Turns a draw and its values, which may have gaps, into a value for each node and column."""
 
 _FOLDS = 10
 # With up to this many measured nodes, each is a fold of its own.
@@ -51,7 +49,7 @@ def cross_validate(
     draw: Draw,
     values: np.ndarray,
     *,
-    quantities: int,
+    angles: list[bool],
     n_nodes: int,
     labels: bool,
     progress: Progress,
@@ -59,13 +57,17 @@ def cross_validate(
     """Return a score for each quantity, or None if too few nodes measured it.
 
     `values` has a column for each time and quantity. A node is held out with all of its rows.
+    `angles` says of each quantity whether it is a direction, whose error is the shortest turn.
     """
+    quantities = len(angles)
     # Errors at the level of rounding count as none, or a constant would seem badly rebuilt.
     largest = np.abs(np.nan_to_num(values)).reshape(-1, quantities).max(axis=0)
     negligible = np.zeros(quantities) if labels else _ROUNDING * largest
 
     values = _thin_times(values, quantities)
     width = values.shape[1]
+    quantity_of_column = np.arange(width) % quantities
+    is_angle = np.array(angles)[quantity_of_column]
     counts = np.zeros(width)
     our_losses = np.zeros(width)
     baseline_losses = np.zeros(width)
@@ -79,15 +81,19 @@ def cross_validate(
         shown = values[~held][:, columns]
         truth = values[held][:, columns]
         rest = Draw(draw.nodes[~held], draw.probabilities[~held])
-        ours = decode(rest, shown, fold_progress)[draw.nodes[held]]
+        ours = decode(rest, shown, quantity_of_column[columns], fold_progress).signal
+        ours = ours[draw.nodes[held]]
 
         # The commonest class is that of all samples. Among classes of equal size, the commonest of
         # those shown would always be one that was not held out.
-        baseline = _commonest(values[:, columns]) if labels else np.nanmean(shown, axis=0)
+        if labels:
+            baseline = _commonest(values[:, columns])
+        else:
+            baseline = np.where(is_angle[columns], mean_direction(shown), np.nanmean(shown, axis=0))
 
         counts[columns] += np.count_nonzero(~np.isnan(truth), axis=0)
-        our_losses[columns] += _total_loss(ours, truth, labels)
-        baseline_losses[columns] += _total_loss(baseline, truth, labels)
+        our_losses[columns] += _total_loss(ours, truth, labels, is_angle[columns])
+        baseline_losses[columns] += _total_loss(baseline, truth, labels, is_angle[columns])
 
     # Pool the times of each quantity.
     counts = counts.reshape(-1, quantities).sum(axis=0)
@@ -132,9 +138,14 @@ def _has_values(values: np.ndarray) -> np.ndarray:
     return ~np.isnan(values).all(axis=0)
 
 
-def _total_loss(guess: np.ndarray, truth: np.ndarray, labels: bool) -> np.ndarray:
+def _total_loss(
+    guess: np.ndarray, truth: np.ndarray, labels: bool, is_angle: np.ndarray
+) -> np.ndarray:
     """Return each column's number of wrong labels, or its sum of squared errors."""
-    loss = guess != truth if labels else (guess - truth) ** 2
+    if labels:
+        loss = guess != truth
+    else:
+        loss = np.where(is_angle, turn_between(truth, guess), guess - truth) ** 2
     return np.sum(loss, axis=0, where=~np.isnan(truth))
 
 

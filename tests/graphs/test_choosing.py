@@ -114,3 +114,11 @@ def test_no_input_is_overwritten(cli):
         "graph", "sample", "g.csv", "--samples", 1, "--have", "nodes.csv", "--force", status=1
     )
     assert "this is an input" in run.err
+
+
+def test_the_flags_of_a_table_speak_of_the_graph(cli):
+    Path("g.csv").write_text("code,town,x,y\nA,Bern,0,0\nB,Chur,1,0\nC,Sion,2,0\n")
+    command = "graph", "sample", "g.csv", "--samples", 1, "-o", "-"
+    assert "\nChur," in cli(*command, "--points", "--node-column", "town").out
+    Path("g.csv").write_text("source,target\ntarget,other\n")
+    assert "of 3 nodes" in cli(*command[:-1], "n.csv", "--no-header").out

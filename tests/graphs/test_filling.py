@@ -46,7 +46,7 @@ def test_each_layout_with_gaps_matches_a_direct_solve(layout, fill):
     frame = pd.DataFrame(y, pd.Index(nodes, name="station"), pd.Index(days, name="day"))
     long = frame.T.stack(future_stack=True).rename("level").reset_index().set_index("day")
     given = {"rows": frame, "columns": frame.T, "long": long}[layout]
-    table = fill(given.to_csv(), graph=edges_of(graph)).table
+    table = fill(given.to_csv(), "--gamma", 1, graph=edges_of(graph)).table
     if layout == "long":
         assert list(table) == ["day", "station", "level"]
         assert table["day"].unique().tolist() == days
@@ -208,7 +208,7 @@ def test_the_held_out_error_is_that_of_leaving_each_node_out(fill):
         ours.append(direct_solve(graph, draw, y[rest])[node] - value)
         plain.append(y[rest].mean() - value)
     samples = pd.DataFrame({"node": nodes, "v": y}).to_csv(index=False)
-    run = fill(samples, "--json", graph=edges_of(graph))
+    run = fill(samples, "--json", "--gamma", 1, graph=edges_of(graph))
     (score,) = run.report["held_out"]
     expected = np.sqrt(np.mean(np.square([ours, plain]), axis=1))
     assert [score["error"], score["baseline"]] == pytest.approx(expected)
@@ -238,3 +238,33 @@ def test_a_result_far_outside_its_samples_is_flagged(fill):
 def test_flags_that_do_not_go_together(cli):
     for flags in (("--json", "-o", "-"), ("--labels", "--power", 2)):
         assert flags[0] in cli("graph", "reconstruct", "g.csv", "s.csv", *flags, status=2).err
+
+
+@pytest.mark.parametrize("flags", [(), ("--power", 2), ("--laplacian", "normalized")])
+def test_the_unit_of_the_weights_matters_only_with_gamma(flags, fill):
+    def result(unit, *more):
+        path = "".join(f"n{i},n{i + 1},{unit * (1 + i % 3)}\n" for i in range(20))
+        return fill("node,v\nn0,0\nn9,5\nn20,39\n", *flags, *more, graph=path).columns["v"]
+
+    for unit in (1e-6, 1000):
+        assert result(unit) == pytest.approx(result(1), abs=1e-5)
+    if "normalized" not in flags:
+        assert result(1000, "--gamma", 1) != pytest.approx(result(1), abs=1)
+
+
+def test_guesses_are_reported_and_flags_override_them(fill):
+    walks = "node,steps,weight\nA,1,60\nE,1,70\nA,2,61\nE,2,71\n"
+    run = fill(walks, "--json")
+    (guess,) = run.report["guesses"]
+    assert "'steps' was taken as the time" in guess in run.err
+    assert fill(walks, "--time-column", "none", "--json").report["times"] == 1
+    assert list(fill(walks, "--time-column", "none", "--values", "weight").table) == [
+        "node",
+        "weight",
+    ]
+
+    headless = "Z,1,2\nA,1,2\nC,3,4\n"
+    assert "line 1 was taken as the header" in fill(headless).err
+    assert "no such node: 'Z'" in fill(headless, "--no-header").err
+    trips = "start,end,v\nA,E,1\nE,A,5\n"
+    assert fill(trips, "--node-column", "end", *EXACT).columns["v"] == [5, 4, 3, 2, 1]

@@ -54,7 +54,7 @@ def test_places_are_measured_on_the_sphere(read):
     text += "c,2,179.5,79\nd,3,179.5,78.9\n"
     named = read(text, neighbors=1)
     assert named.graph.components.tolist() in ([0, 0, 1, 1], [1, 1, 0, 0])
-    assert "by 'stop_lat' and 'stop_lon' on the sphere" in named.summary[0]
+    assert "by 'stop_lat' and 'stop_lon' on the sphere" in named.guesses[0]
     assert np.ptp(flat_map(np.zeros(2), np.array([179, -179]))[:, 0]) == 2
 
 
@@ -78,7 +78,7 @@ TABLES = {
 @pytest.mark.parametrize("kind", TABLES)
 def test_features_are_told_from_names_and_classes(kind, read):
     text, names = TABLES[kind]
-    named = read(text)
+    named = read(text, neighbors=10)
     assert named.names == names
     assert_graph_of(named, FEATURES)
 
@@ -86,9 +86,26 @@ def test_features_are_told_from_names_and_classes(kind, read):
 def test_the_user_chooses_columns_and_neighbours(read):
     text = FEATURES.assign(lat=1, lon=2).to_csv()
     assert_graph_of(read(text, columns="F1, f3", neighbors=4), FEATURES[["f1", "f3"]], 4)
-    assert_graph_of(read(text, columns="f*"), FEATURES)
+    assert_graph_of(read(text, columns="f*", neighbors=10), FEATURES)
     with pytest.raises(ps.InputError, match=r"no column is called 'g'.*'f1'"):
         read(text, columns="f1,g")
+
+
+def test_features_keep_their_nearest_neighbours(read):
+    assert_graph_of(read(FEATURES.to_csv()), FEATURES)
+
+
+def test_standardizing_takes_the_units_out_of_features(read):
+    named = read((FEATURES * [1000, 1, 0.01]).assign(constant=0.1).to_csv(), standardize=True)
+    assert_graph_of(named, FEATURES / FEATURES.std())
+    assert named.warnings == []
+
+
+def test_standardizing_keeps_the_globe_round(read):
+    text = pd.DataFrame({"lat": 40 + FEATURES["f1"], "lon": 20 * FEATURES["f2"]}).to_csv()
+    plain = read(text, neighbors=5).graph.weights.toarray()
+    standardized = read(text, neighbors=5, standardize=True).graph.weights.toarray()
+    np.testing.assert_allclose(standardized, plain, rtol=1e-3)
 
 
 def test_notes_on_uneven_units_and_rows_without_a_place(read):

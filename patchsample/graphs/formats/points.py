@@ -17,7 +17,7 @@ from patchsample.graphs.formats.coordinates import (
 )
 from patchsample.graphs.formats.point_roles import PointRoles, find_point_roles, sniff_points
 from patchsample.graphs.guesses import header_guess
-from patchsample.graphs.headings import plane_columns
+from patchsample.graphs.headings import AXES, plane_columns
 from patchsample.graphs.limits import check_graph
 from patchsample.graphs.names import is_footer, list_names
 from patchsample.graphs.options import NO_OPTIONS, TableOptions
@@ -48,6 +48,14 @@ class PointsTable:
     def place_headings(self) -> list[str]:
         """The headings of the columns that place a point."""
         return [self.spec.columns[column] for column in self.roles.place]
+
+    @property
+    def written_headings(self) -> list[str]:
+        """The headings that a result gives those columns, even if the table has no header."""
+        if self.spec.header_line is not None or self.kind == "features":
+            return self.place_headings
+        axes = ("lat", "lon") if self.kind == "sphere" else AXES
+        return list(axes[: len(self.roles.place)])
 
     @property
     def kind(self) -> Literal["sphere", "plane", "features"]:
@@ -131,7 +139,7 @@ def read_points_table(
         names=names,
         aliases=aliases,
         coordinates=in_space(places, bool(roles.sphere)),
-        positions=_positions(places, table),
+        positions=positions_of(places, table),
         source=table,
         guesses=[f"{path}: {guess}" for guess in guesses],
         warnings=warnings,
@@ -180,7 +188,7 @@ def _rows_with_a_place(
     return is_placed
 
 
-def _positions(places: np.ndarray, table: PointsTable) -> np.ndarray | None:
+def positions_of(places: np.ndarray, table: PointsTable) -> np.ndarray | None:
     """Return where to draw the points, unless they have only features."""
     if table.roles.sphere:
         return flat_map(places[:, 0], places[:, 1])

@@ -10,7 +10,7 @@ from patchsample.errors import InputError
 from patchsample.files import storage
 from patchsample.graphs.formats.points import PointsTable
 from patchsample.graphs.graphs import NamedGraph
-from patchsample.graphs.headings import AXES, NODE
+from patchsample.graphs.headings import NODE
 from patchsample.graphs.measurements import opening
 from patchsample.graphs.measurements.angles import warn_of_angles
 from patchsample.graphs.measurements.by_layout import with_nodes_across, with_nodes_down
@@ -48,6 +48,11 @@ class Samples:
     sites: Sites | None
     warnings: list[str]
     guesses: list[str]
+
+    @property
+    def quantity_of_column(self) -> np.ndarray:
+        """For each column of `values`, the index of its quantity among the layout's."""
+        return np.arange(self.values.shape[1]) % len(self.angles)
 
     def write(self, signal: np.ndarray, progress: Progress = silent) -> bytes:
         """Return a signal on all the nodes as CSV, laid out as these samples were."""
@@ -126,9 +131,6 @@ def _as_map(layout: Layout, points: PointsTable, keeps_heading: bool) -> Layout:
         heading = "" if is_nameless(points) else points.spec.columns[points.roles.names[0]]
 
     # A table of points with no header has only numbers for headings.
-    place_headings = points.place_headings
     if points.spec.header_line is None:
-        axes = ("lat", "lon") if points.kind == "sphere" else AXES
-        place_headings = list(axes[: len(place_headings)])
         heading = NODE
-    return layout.with_places(heading or NODE, place_headings, points.places)
+    return layout.with_places(heading or NODE, points.written_headings, points.places)

@@ -40,6 +40,8 @@ class Sites:
     ----------
     coordinates
         A row for each site, in the space of `Points.coordinates`.
+    places
+        The same as the file has them, such as latitude and longitude.
     nodes
         The graph's node that each site names, or UNKNOWN.
     lines
@@ -49,14 +51,20 @@ class Sites:
     """
 
     coordinates: np.ndarray
+    places: np.ndarray
     nodes: np.ndarray
     lines: np.ndarray
     names: list[str]
 
     def only(self, kept: np.ndarray) -> "Sites":
         """Return the sites that have these indices."""
-        names = [self.names[site] for site in kept.tolist()]
-        return Sites(self.coordinates[kept], self.nodes[kept], self.lines[kept], names)
+        return Sites(
+            coordinates=self.coordinates[kept],
+            places=self.places[kept],
+            nodes=self.nodes[kept],
+            lines=self.lines[kept],
+            names=[self.names[site] for site in kept.tolist()],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,6 +238,7 @@ def read_sites(
     first_rows = rows[first]
     sites = Sites(
         coordinates=in_space(places[first_rows], on_sphere),
+        places=places[first_rows],
         nodes=node_of_name[name_of_row[first_rows]],
         lines=cells.lines[first_rows],
         names=[names[name] for name in name_of_row[first_rows].tolist()],

@@ -1,0 +1,91 @@
+"""Put measurements that have coordinates of their own on a graph of points."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from patchsample.errors import InputError
+from patchsample.graphs.clouds import PointCloud
+from patchsample.graphs.formats.points import positions_of
+from patchsample.graphs.graphs import NamedGraph
+from patchsample.graphs.measurements.sites import Sites
+from patchsample.graphs.names import UNKNOWN
+
+# A site is at a node if their places agree to this share of the graph's extent.
+_SAME_PLACE = 1e-9
+# A named site may be off its node, through rounding, by this share of the points' usual spacing.
+_ROUNDING_IN_SPACINGS = 0.5
+_SPACING_PROBES = 2000
+
+
+def with_sites(named: NamedGraph, sites: Sites) -> tuple[NamedGraph, np.ndarray]:
+    """Return the graph with a further node for each site that is at none, and each site's node."""
+    nodes, are_at_nodes = nearest_nodes(named, sites)
+    if are_at_nodes.all():
+        return named, nodes
+
+    assert isinstance(named.shape, PointCloud)
+    assert named.source is not None
+    added = sites.only(np.flatnonzero(~are_at_nodes))
+    nodes[~are_at_nodes] = len(named.names) + np.arange(len(added.names))
+    coordinates = np.vstack([named.shape.coordinates, added.coordinates])
+    extended = replace(
+        named,
+        shape=replace(named.shape, coordinates=coordinates),
+        names=named.names + added.names,
+        aliases=[],
+        positions=positions_of(np.vstack([named.source.places, added.places]), named.source),
+    )
+    return extended, nodes
+
+
+def nearest_nodes(named: NamedGraph, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+    """Return the node that each site names or else is nearest to, and whether the site is there.
+
+    It is an error if a site names one node, but lies somewhere else.
+    """
+    cloud = named.shape
+    assert isinstance(cloud, PointCloud)
+    points = cloud.in_units(cloud.coordinates)
+    site_points = cloud.in_units(sites.coordinates)
+    is_named = sites.nodes != UNKNOWN
+
+    nodes = sites.nodes.copy()
+    if not is_named.all():
+        nodes[~is_named] = KDTree(points, balanced_tree=False).query(site_points[~is_named])[1]
+    offsets = np.linalg.norm(site_points - points[nodes], axis=1)
+    is_exact = offsets <= _SAME_PLACE * np.ptp(points, axis=0).max()
+
+    if (is_named & ~is_exact).any():
+        disagrees = is_named & (offsets > _ROUNDING_IN_SPACINGS * _usual_spacing(points))
+        if disagrees.any():
+            raise InputError(_disagreement(named, sites, disagrees))
+    return nodes, is_named | is_exact
+
+
+def _usual_spacing(points: np.ndarray) -> float:
+    """Return the median distance from a place to the nearest other one."""
+    distinct = np.unique(points, axis=0)
+    if len(distinct) == 1:
+        return 0.0
+    probes = np.random.default_rng(0).permutation(distinct)[:_SPACING_PROBES]
+    return float(np.median(KDTree(distinct, balanced_tree=False).query(probes, [2])[0]))
+
+
+def _disagreement(named: NamedGraph, sites: Sites, disagrees: np.ndarray) -> str:
+    """Return the error for the first site whose name and place disagree."""
+    assert named.source is not None
+    wrong = np.flatnonzero(disagrees)
+    site = wrong[sites.lines[wrong].argmin()]
+    here = _in_words(sites.places[site])
+    there = _in_words(named.source.places[sites.nodes[site]])
+    return (
+        f"line {sites.lines[site]}: {sites.names[site]!r} is at {here}, but {named.source.path} "
+        f"has that node at {there}. Name and place disagree for {len(wrong):,} of the "
+        f"{len(disagrees):,} sites: correct them, or remove either the names or the coordinates"
+    )
+
+
+def _in_words(place: np.ndarray) -> str:
+    return "(" + ", ".join(f"{coordinate:.10g}" for coordinate in place) + ")"
