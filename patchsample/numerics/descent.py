@@ -16,6 +16,14 @@ import numpy as np
 
 from patchsample.numerics.operator import aligned_zeros
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
+from patchsample.numerics.shortlist import (
+    INFINITELY_FAR,
+    NO_POINT,
+    insert,
+    new_shortlist,
+    read_list,
+    write_list,
+)
 from patchsample.runtime.compiling import helper, kernel, subroutine
 from patchsample.runtime.parallel import over_rows
 from patchsample.runtime.progress import Progress
@@ -23,13 +31,11 @@ from patchsample.runtime.simd import load, prefetch, splat, squared_differences,
 
 # Squared distances are summed in int32.
 MAX_DIMENSIONS = 2**31 // 255**2
-_INFINITELY_FAR = 2**31 - 1
 
 # Points are padded to whole cache lines, and compared one line at a time.
 _CHUNK = 64
 # A candidate's point is fetched into the cache this many candidates before it is needed.
 _PREFETCH_CANDIDATES = 12
-_POINTS_PER_TASK = 4096
 
 # Shorter lists than this would lead to too few candidates.
 _MIN_LIST_LENGTH = 16
@@ -38,10 +44,14 @@ _MAIN_AXIS_SHRINKAGE = 0.25
 # The search stops once a round replaces a smaller share of the neighbours than this.
 _CONVERGED_SHARE = 0.05
 _MAX_ROUNDS = 8
+_CONTACT_TASKS = 2
 # Each round takes about this share of the time of the one before.
 _ROUND_DECAY = 0.6
 # This is the size of the hash set of candidates that a point has seen. It is a power of two.
 _SEEN_SLOTS = 4096
+_EMPTY_SLOT = 2**32 - 1
+# The points of one task share that set, and each needs a mark of its own below its size.
+_POINTS_PER_TASK = _SEEN_SLOTS
 
 # These are the two columns of `counts`, and the two rows of `queue`.
 _NEW = 0
@@ -62,8 +72,8 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
 
     # Each point has a list of neighbours, nearest first. Those of the last round are marked new.
     length = max(k, _MIN_LIST_LENGTH)
-    nearest = np.zeros((n, length), np.int32)
-    distances = np.full((n, length), _INFINITELY_FAR, np.int32)
+    nearest = np.full((n, length), NO_POINT, np.int32)
+    distances = np.full((n, length), INFINITELY_FAR, np.int32)
     is_new = np.zeros((n, length), np.bool_)
 
     def try_window(start: int, stop: int, order: np.ndarray) -> None:
@@ -73,6 +83,7 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
             points=points,
             order=order,
             queue=np.empty((2, 2 * length), np.uint32),
+            shortlist=new_shortlist(length),
             nearest=nearest,
             distances=distances,
             is_new=is_new,
@@ -86,7 +97,7 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
     # A point's contacts are its neighbours, and some of the points whose neighbour it is.
     max_contacts = length * 3 // 2
     contacts = np.zeros((n, max_contacts), np.uint32)
-    counts = np.empty((n, 2), np.uint32)
+    counts = np.empty((n, 2), np.int32)
 
     def try_contacts(start: int, stop: int) -> None:
         _try_contacts(
@@ -95,8 +106,9 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
             points=points,
             contacts=contacts,
             counts=counts,
-            seen=np.empty(_SEEN_SLOTS, np.uint32),
+            seen=np.full(_SEEN_SLOTS, _EMPTY_SLOT, np.uint32),
             queue=np.empty((2, max_contacts**2 + 1), np.uint32),
+            shortlist=new_shortlist(length),
             nearest=nearest,
             distances=distances,
             is_new=is_new,
@@ -105,7 +117,16 @@ def descend(points: np.ndarray, k: int, progress: Progress) -> tuple[np.ndarray,
     for rounds_done in range(_MAX_ROUNDS):
         progress(1 - _ROUND_DECAY ** (rounds_done + 1))
         counts[:] = 0
-        _list_contacts(nearest=nearest, is_new=is_new, contacts=contacts, counts=counts)
+        # Each task reads all the lists, so there are only a few tasks.
+        over_rows(
+            _list_contacts,
+            n,
+            rows=math.ceil(n / _CONTACT_TASKS),
+            nearest=nearest,
+            is_new=is_new,
+            contacts=contacts,
+            counts=counts,
+        )
         is_new[:] = False
         over_rows(try_contacts, n, rows=_POINTS_PER_TASK)
         if np.count_nonzero(is_new) < _CONVERGED_SHARE * is_new.size:
@@ -127,53 +148,46 @@ def _offer(
     i: int,
     queue: np.ndarray,
     count: int,
+    shortlist: np.ndarray,
     nearest: np.ndarray,
     distances: np.ndarray,
     is_new: np.ndarray,
 ) -> None:
     """Insert into the list of i those of `count` queued candidates that are near enough."""
-    size = points.shape[1]
-    last = nearest.shape[1] - 1
+    size = np.uint64(points.shape[1])
+    own = np.uint64(i) * size
 
-    # Measure each candidate, and move those that beat the last neighbour to the front of the queue.
-    # This has no branch on a distance, so that the loads of several candidates overlap.
+    # Measure each candidate. This has no branch on a distance, so that the loads overlap.
+    for candidate in range(min(count, _PREFETCH_CANDIDATES)):
+        for at in range(0, size, _CHUNK):
+            prefetch(points, queue[_CANDIDATE, candidate] * size + np.uint64(at))
+    for candidate in range(count):
+        ahead = np.uint64(min(candidate + _PREFETCH_CANDIDATES, count - 1))
+        upcoming = queue[_CANDIDATE, ahead] * size
+        other = queue[_CANDIDATE, candidate] * size
+        squares = splat(0, squared_differences(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
+        for chunk in range(size // np.uint64(_CHUNK)):
+            at = chunk * np.uint64(_CHUNK)
+            prefetch(points, upcoming + at)
+            own_bytes = load(points, own + at, _CHUNK)
+            squares += squared_differences(own_bytes, load(points, other + at, _CHUNK))
+        queue[_DISTANCE, candidate] = total(squares)
+
+    # Move those that beat the last neighbour to the front of the queue, again without a branch.
+    farthest = distances[i, nearest.shape[1] - 1]
     n_near = np.uint64(0)
     for candidate in range(count):
         j = queue[_CANDIDATE, candidate]
-        ahead = candidate + _PREFETCH_CANDIDATES
-        upcoming = queue[_CANDIDATE, ahead if ahead < count else 0]
-        squares = splat(0, squared_differences(load(points, 0, _CHUNK), load(points, 0, _CHUNK)))
-        for at in range(0, size, _CHUNK):
-            prefetch(points, upcoming * size + at)
-            own = load(points, i * size + at, _CHUNK)
-            squares += squared_differences(own, load(points, j * size + at, _CHUNK))
+        distance = queue[_DISTANCE, candidate]
         queue[_CANDIDATE, n_near] = j
-        queue[_DISTANCE, n_near] = total(squares)
-        n_near += np.uint64(total(squares) < distances[i, last])
+        queue[_DISTANCE, n_near] = distance
+        n_near += np.uint64((distance < farthest) & (j != i))
 
-    for candidate in range(n_near):
-        j = queue[_CANDIDATE, candidate]
-        distance = np.int32(queue[_DISTANCE, candidate])
-
-        # Find its place in the list, and whether it is there already.
-        place = 0
-        copies = 0
-        for rank in range(last + 1):
-            place += distances[i, rank] <= distance
-            copies += (nearest[i, rank] == j) & (distances[i, rank] == distance)
-        if copies > 0 or place > last:
-            continue
-
-        # Make room there. Unsigned indices spare the test for negative ones.
-        for rank in range(last, place, -1):
-            target = np.uint64(rank)
-            source = np.uint64(rank - 1)
-            nearest[i, target] = nearest[i, source]
-            distances[i, target] = distances[i, source]
-            is_new[i, target] = is_new[i, source]
-        nearest[i, place] = j
-        distances[i, place] = distance
-        is_new[i, place] = True
+    if n_near > 0:
+        read_list(shortlist, i, nearest, distances, is_new)
+        for candidate in range(n_near):
+            insert(shortlist, queue[_CANDIDATE, candidate], queue[_DISTANCE, candidate])
+        write_list(shortlist, i, nearest, distances, is_new)
 
 
 @kernel
@@ -183,6 +197,7 @@ def _try_window(
     points: np.ndarray,
     order: np.ndarray,
     queue: np.ndarray,
+    shortlist: np.ndarray,
     nearest: np.ndarray,
     distances: np.ndarray,
     is_new: np.ndarray,
@@ -196,20 +211,26 @@ def _try_window(
                 if 0 <= other < len(order):
                     queue[_CANDIDATE, count] = order[other]
                     count += 1
-        _offer(points, order[at], queue, count, nearest, distances, is_new)
+        _offer(points, order[at], queue, count, shortlist, nearest, distances, is_new)
 
 
 @kernel
 def _list_contacts(
-    nearest: np.ndarray, is_new: np.ndarray, contacts: np.ndarray, counts: np.ndarray
+    start: int,
+    stop: int,
+    nearest: np.ndarray,
+    is_new: np.ndarray,
+    contacts: np.ndarray,
+    counts: np.ndarray,
 ) -> None:
     """List each point's neighbours, and then as many as fit of the points that chose it."""
-    for i in range(len(nearest)):
+    for i in range(start, stop):
         for rank in range(nearest.shape[1]):
             _add_contact(contacts, counts, i, nearest[i, rank], is_new[i, rank])
     for i in range(len(nearest)):
         for rank in range(nearest.shape[1]):
-            _add_contact(contacts, counts, nearest[i, rank], i, is_new[i, rank])
+            if start <= nearest[i, rank] < stop:
+                _add_contact(contacts, counts, nearest[i, rank], i, is_new[i, rank])
 
 
 @helper
@@ -235,6 +256,7 @@ def _try_contacts(
     counts: np.ndarray,
     seen: np.ndarray,
     queue: np.ndarray,
+    shortlist: np.ndarray,
     nearest: np.ndarray,
     distances: np.ndarray,
     is_new: np.ndarray,
@@ -242,11 +264,9 @@ def _try_contacts(
     """Offer each point its contacts' contacts, unless both steps were known a round ago."""
     max_contacts = contacts.shape[1]
     for i in range(start, stop):
-        # `seen` is a lossy hash set: a collision only costs a repeated distance.
-        for slot in range(_SEEN_SLOTS):
-            seen[slot] = i
+        mark = np.uint32(i - start)
         for rank in range(nearest.shape[1]):
-            seen[nearest[i, rank] & (_SEEN_SLOTS - 1)] = nearest[i, rank]
+            _see(seen, np.uint32(nearest[i, rank]), mark)
 
         # Fetch the rows of all the contacts before reading the first.
         for slot in range(max_contacts):
@@ -260,12 +280,12 @@ def _try_contacts(
         for slot in range(counts[i, _NEW]):
             contact = contacts[i, slot]
             first_old = max_contacts - counts[contact, _OLD]
-            count = _enqueue(contacts, contact, 0, counts[contact, _NEW], i, seen, queue, count)
-            count = _enqueue(contacts, contact, first_old, max_contacts, i, seen, queue, count)
+            count = _enqueue(contacts, contact, 0, counts[contact, _NEW], seen, mark, queue, count)
+            count = _enqueue(contacts, contact, first_old, max_contacts, seen, mark, queue, count)
         for slot in range(max_contacts - counts[i, _OLD], max_contacts):
             contact = contacts[i, slot]
-            count = _enqueue(contacts, contact, 0, counts[contact, _NEW], i, seen, queue, count)
-        _offer(points, i, queue, count, nearest, distances, is_new)
+            count = _enqueue(contacts, contact, 0, counts[contact, _NEW], seen, mark, queue, count)
+        _offer(points, i, queue, count, shortlist, nearest, distances, is_new)
 
 
 @helper
@@ -274,17 +294,29 @@ def _enqueue(
     contact: int,
     start: int,
     stop: int,
-    i: int,
     seen: np.ndarray,
+    mark: np.uint32,
     queue: np.ndarray,
     count: int,
 ) -> int:
-    """Queue those of `contacts[contact, start:stop]` that i has not seen. Return the new count."""
+    """Queue those of `contacts[contact, start:stop]` that are not yet seen. Return the new count."""
     for at in range(start, stop):
         j = contacts[contact, np.uint64(at)]
-        slot = j & np.uint32(_SEEN_SLOTS - 1)
         # To avoid a branch, j is always written, and the next one overwrites it if it was seen.
         queue[_CANDIDATE, np.uint64(count)] = j
-        count += (seen[slot] != j) & (j != i)
-        seen[slot] = j
+        count += _see(seen, j, mark)
     return count
+
+
+@helper
+def _see(seen: np.ndarray, j: np.uint32, mark: np.uint32) -> bool:
+    """Add j to the hash set of the point that has this mark, and say whether it was missing.
+
+    The set is lossy: a collision only costs a repeated distance. The low bits of j choose its
+    slot, which leaves those bits free to hold the mark. So the set never has to be emptied.
+    """
+    slot = j & np.uint32(_SEEN_SLOTS - 1)
+    entry = np.uint32(j ^ mark)
+    was_missing = seen[slot] != entry
+    seen[slot] = entry
+    return was_missing

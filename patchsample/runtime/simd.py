@@ -161,20 +161,57 @@ def total(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def squared_differences(typing: Any, left: Any, right: Any) -> Any:
-    """Return (left − right)² for two vectors of bytes, as int32, with neighbouring lanes added."""
-    lanes = Lanes(types.int32, left.count // 2)
+    """Return (left − right)² for two vectors of bytes, as int32, with each four lanes added."""
+    lanes = Lanes(types.int32, left.count // 4)
+    n_pairs = left.count // 2
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # LLVM turns exactly this pattern into the instruction that multiplies and adds pairs.
-        shorts = ir.VectorType(_INT16, left.count)
-        differences = builder.sub(builder.zext(values[0], shorts), builder.zext(values[1], shorts))
-        differences = builder.sext(differences, ir.VectorType(_INT32, left.count))
-        squares = builder.mul(differences, differences)
-        even = _pick(builder, squares, range(0, left.count, 2))
-        odd = _pick(builder, squares, range(1, left.count, 2))
-        return builder.add(even, odd)
+        # |left − right| still fits in a byte.
+        is_above = builder.icmp_unsigned(">", *values)
+        larger = builder.select(is_above, values[0], values[1])
+        smaller = builder.select(is_above, values[1], values[0])
+        pairs = builder.bitcast(builder.sub(larger, smaller), ir.VectorType(_INT16, n_pairs))
+
+        # A mask and a shift widen the bytes sooner than moving them between lanes would.
+        low = builder.and_(pairs, ir.Constant(pairs.type, [0xFF] * n_pairs))
+        high = builder.lshr(pairs, ir.Constant(pairs.type, [8] * n_pairs))
+        return builder.add(_squares_in_pairs(builder, low), _squares_in_pairs(builder, high))
 
     return lanes(left, right), build
+
+
+def _squares_in_pairs(builder: Any, shorts: Any) -> Any:
+    """Return the squares of a vector of int16, as int32, with each two lanes added."""
+    # LLVM turns exactly this pattern into the instruction that multiplies and adds pairs.
+    count = shorts.type.count
+    wide = builder.sext(shorts, ir.VectorType(_INT32, count))
+    squares = builder.mul(wide, wide)
+    even = _pick(builder, squares, range(0, count, 2))
+    odd = _pick(builder, squares, range(1, count, 2))
+    return builder.add(even, odd)
+
+
+@intrinsic
+def shift_up(typing: Any, value: Any, earlier: Any) -> Any:
+    """Move each lane of `value` up by one. The last lane of `earlier` becomes the first."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = list(range(value.count - 1, 2 * value.count - 1))
+        mask = ir.Constant(ir.VectorType(_INT32, value.count), lanes)
+        return builder.shuffle_vector(values[1], values[0], mask)
+
+    return value(value, value), build
+
+
+@intrinsic
+def where_above(typing: Any, test: Any, limit: Any, if_above: Any, otherwise: Any) -> Any:
+    """Return `if_above` in the lanes where `test > limit`, for vectors of signed whole numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        is_above = builder.icmp_signed(">", values[0], values[1])
+        return builder.select(is_above, values[2], values[3])
+
+    return test(test, test, test, test), build
 
 
 @intrinsic
