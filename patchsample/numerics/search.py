@@ -13,7 +13,9 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.numerics import descent
+from patchsample.numerics.copies import Neighbors, group_copies, share_out
 from patchsample.runtime.blas import serial_blas
+from patchsample.runtime.compiling import helper, kernel
 from patchsample.runtime.forking import hold_during_fork
 from patchsample.runtime.parallel import over_rows, thread_count
 from patchsample.runtime.progress import Progress, silent
@@ -27,9 +29,6 @@ _TREE_DIMENSIONS = 8
 # With up to this many bytes in a point, all sums are whole numbers under 2²⁴, so float32 is exact.
 _FLOAT32_DIMENSIONS = 256
 _QUERIES_PER_TASK = 128
-
-Neighbors = tuple[np.ndarray, np.ndarray]
-"""For each point, a row of other points and a row of its squared distances to them."""
 
 # pynndescent runs on numba's own threads, which may abort the process if two callers overlap.
 _pynndescent_lock = threading.RLock()
@@ -48,72 +47,11 @@ def nearest_neighbors(
 
     `pynndescent` asks for that search, whether or not it suits the points.
     """
-    # Seen as one opaque value each, the rows can be compared whole.
-    row_bytes = points.shape[1] * points.itemsize
-    rows = np.ascontiguousarray(points).view(f"V{row_bytes}").ravel()
-    _, first, group = np.unique(rows, return_index=True, return_inverse=True)
+    first, group = group_copies(points)
     if len(first) == len(points):
         return _search(points, k, rng, progress, pynndescent)
-
-    # Number the groups of identical points in the order of the points.
-    group = np.argsort(np.argsort(first))[group]
-    distinct = points[np.sort(first)]
-    found = _search(distinct, min(k, len(distinct) - 1), rng, progress, pynndescent)
-    return _share_out(found, group, k, rng)
-
-
-def _share_out(found: Neighbors, group: np.ndarray, k: int, rng: np.random.Generator) -> Neighbors:
-    """Turn neighbours among groups of identical points into neighbours among the points.
-
-    A point takes its copies first, then the members of the nearest groups. Ties are spread over a
-    group: always taking its first members would make them hubs, and λₙ enormous.
-    """
-    nearest_groups, group_distances = found
-    nearest = np.empty((len(group), k), np.int32)
-    squared = np.zeros((len(group), k), group_distances.dtype)
-
-    # `members` lists the points group by group, and `rank` is a point's place within its group.
-    sizes = np.bincount(group)
-    starts = np.cumsum(sizes) - sizes
-    members = np.argsort(group, kind="stable")
-    rank = np.argsort(members) - starts[group]
-
-    # Most points have no copy, and nor has any of their neighbours.
-    is_simple = np.zeros(len(sizes), bool)
-    if nearest_groups.shape[1] == k:
-        is_simple = (sizes == 1) & (sizes[nearest_groups] == 1).all(axis=1)
-        first_members = members[starts]
-        nearest[first_members[is_simple]] = first_members[nearest_groups[is_simple]]
-        squared[first_members[is_simple]] = group_distances[is_simple]
-
-    # Each other point walks along its group's row of `nearest_groups`, and takes the members of one
-    # `source` after another. It begins in column −1, which stands for its own group.
-    points = np.flatnonzero(~is_simple[group])
-    own = group[points]
-    column = np.full(len(points), -1)
-    source = own.copy()
-    untaken = sizes[own] - 1
-
-    # The copies of a point sit on a circle, which is cut into k arcs that each give one neighbour.
-    # The first is the very next on the circle, so that a group never falls apart.
-    arc = np.maximum((sizes[own] - 1) // k, 1)
-    place_in_arc = rng.random(k)
-    place_in_arc[0] = 0
-
-    for slot in range(k):
-        # A point that has taken all of its source moves on to the next nearest group.
-        moving = np.flatnonzero(untaken == 0)
-        column[moving] += 1
-        source[moving] = nearest_groups[own[moving], column[moving]]
-        untaken[moving] = sizes[source[moving]]
-
-        outside = column >= 0
-        copy = rank[points] + 1 + slot * arc + (place_in_arc[slot] * arc).astype(int)
-        member = np.where(outside, points + slot, copy) % sizes[source]
-        nearest[points, slot] = members[starts[source] + member]
-        squared[points[outside], slot] = group_distances[own[outside], column[outside]]
-        untaken -= 1
-    return nearest, squared
+    found = _search(points[first], min(k, len(first) - 1), rng, progress, pynndescent)
+    return share_out(found, group, k, rng)
 
 
 def _search(
@@ -140,7 +78,6 @@ def _search(
 
 
 def _exhaustive_search(points: np.ndarray, k: int, queries: np.ndarray) -> Neighbors:
-    # Up to 256 bytes a row, every sum below is a whole number under 2²⁴: float32 is then exact.
     """Compare the points that `queries` lists with all points."""
     if points.dtype == np.uint8 and points.shape[1] <= _FLOAT32_DIMENSIONS:
         x = points.astype(np.float32) - 128
@@ -153,13 +90,18 @@ def _exhaustive_search(points: np.ndarray, k: int, queries: np.ndarray) -> Neigh
     def search(start: int, stop: int) -> None:
         # ‖xᵢ − xⱼ‖² = ‖xᵢ‖² − 2⟨xᵢ, xⱼ⟩ + ‖xⱼ‖², and the first term has no say in the ranking.
         rows = queries[start:stop]
-        scores = (-2 * x[rows]) @ x.T
-        scores += norms
-        scores[np.arange(len(rows)), rows] = np.inf
+        best = np.empty((len(rows), k), np.int32)
+        scores = np.full((len(rows), k), np.inf, x.dtype)
+        _pick_nearest(
+            queries=rows,
+            products=(-2 * x[rows]) @ x.T,
+            norms=norms,
+            nearest=best,
+            scores=scores,
+        )
 
-        # Pick the k best, and then sort only those.
-        best = np.argpartition(scores, k - 1, axis=1)[:, :k]
-        distances = np.take_along_axis(scores, best, axis=1) + norms[rows, None]
+        # Only the k best are sorted.
+        distances = scores + norms[rows, None]
         ranks = np.argsort(distances, axis=1, kind="stable")
         nearest[start:stop] = np.take_along_axis(best, ranks, axis=1)
         squared[start:stop] = np.take_along_axis(distances, ranks, axis=1).clip(min=0)
@@ -167,6 +109,47 @@ def _exhaustive_search(points: np.ndarray, k: int, queries: np.ndarray) -> Neigh
     with serial_blas():
         over_rows(search, len(queries), rows=_QUERIES_PER_TASK)
     return nearest, squared
+
+
+@kernel
+def _pick_nearest(
+    queries: np.ndarray,
+    products: np.ndarray,
+    norms: np.ndarray,
+    nearest: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Find for each query the other points j of least products[row, j] + norms[j].
+
+    Each row of `scores` is a heap with its highest score first, and begins as infinities.
+    """
+    for row in range(len(queries)):
+        # Begin just after the query. Similar points are there, so few later ones get into the
+        # heap. And where distances are equal, each query prefers other points.
+        i = queries[row]
+        for start, stop in ((i + 1, len(norms)), (0, i)):
+            for point in range(start, stop):
+                j = np.uint64(point)
+                score = products[row, j] + norms[j]
+                if score < scores[row, 0]:
+                    _replace_highest(nearest[row], scores[row], point, score)
+
+
+@helper
+def _replace_highest(points: np.ndarray, scores: np.ndarray, point: int, score: float) -> None:
+    """Drop the top of a heap, and let a point sink from there to its place."""
+    place = 0
+    while 2 * place + 1 < len(scores):
+        child = 2 * place + 1
+        if child + 1 < len(scores):
+            child += scores[child + 1] > scores[child]
+        if scores[child] <= score:
+            break
+        points[place] = points[child]
+        scores[place] = scores[child]
+        place = child
+    points[place] = point
+    scores[place] = score
 
 
 def _tree_search(points: np.ndarray, k: int) -> Neighbors:

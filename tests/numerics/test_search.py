@@ -119,3 +119,13 @@ def test_pynndescent_loads_where_no_cache_can_be_written(tmp_path):
     done = run(SEARCH)
     assert (done.stdout, done.stderr) == ("[1 2 3 4 0]\n", "")
     assert not any((tmp_path / "scratch").iterdir())
+
+
+@pytest.mark.parametrize("k", [1, 2, 7, 64, 299])
+def test_the_exhaustive_search_gives_the_least_distances_in_order(k):
+    points = np.random.default_rng(k).integers(0, 4, (300, 12), np.uint8)
+    nearest, squared = search._exhaustive_search(points, k, queries=np.arange(300))
+    truth = true_distances(points)
+    np.testing.assert_array_equal(np.take_along_axis(truth, nearest, axis=1), squared)
+    np.testing.assert_array_equal(squared, np.sort(truth, axis=1)[:, :k])
+    assert all(len(set(row)) == k for row in nearest)
