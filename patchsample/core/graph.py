@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from patchsample.core.checks import as_real
 from patchsample.errors import InputError
@@ -46,7 +45,7 @@ class Graph:
     @property
     def weights(self) -> sparse.csr_array:
         """The matrix W. Do not change it: the graph caches what it derives from W."""
-        return self._weights
+        return self._numerics.weights
 
     @property
     def laplacian(self) -> str:
@@ -56,23 +55,22 @@ class Graph:
     @property
     def n_nodes(self) -> int:
         """The number of nodes, n."""
-        return int(self.weights.shape[0])
+        return self._numerics.n_nodes
 
     @property
     def n_edges(self) -> int:
         """The number of edges, each counted once."""
-        return int(self.weights.nnz) // 2
+        return self._numerics.n_entries // 2
 
     @property
     def degrees(self) -> np.ndarray:
         """The degree of each node, dᵢ = Σⱼ Wᵢⱼ."""
         return self._numerics.degrees
 
-    @cached_property
+    @property
     def components(self) -> np.ndarray:
         """For each node, the number of its connected component, from 0."""
-        # On a symmetric matrix, "strong" gives the same answer without building a transpose.
-        return csgraph.connected_components(self.weights, connection="strong")[1]
+        return self._numerics.components
 
     def laplacian_matrix(self) -> sparse.csr_array:
         """Return L, in float64."""
@@ -80,7 +78,7 @@ class Graph:
 
     @cached_property
     def _numerics(self) -> Laplacian:
-        return Laplacian(self.weights, self.laplacian == "normalized")
+        return Laplacian(self._weights, self.laplacian == "normalized")
 
 
 def laplacian_of(graph: Graph) -> Laplacian:
@@ -92,7 +90,6 @@ def graph_of(laplacian: Laplacian) -> Graph:
     """Return the graph that has this Laplacian, with no check and no copy."""
     graph = Graph.__new__(Graph)
     graph._laplacian = "normalized" if laplacian.normalized else "combinatorial"
-    graph._weights = laplacian.weights
     graph._numerics = laplacian
     return graph
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from patchsample.core.checks import Seed, as_real
 from patchsample.core.graph import Graph, graph_of
 from patchsample.errors import InputError
-from patchsample.numerics.laplacian import Laplacian, with_small_indices
+from patchsample.numerics.laplacian import OrderedLaplacian, with_small_indices
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.numerics.search import nearest_neighbors
 from patchsample.options import LAPLACIANS, as_choice, as_count
@@ -93,23 +93,18 @@ def knn_graph(
         weights = local_weights(squared_distances, scales[:, None], scales[nearest])
     else:
         weights = gaussian_weights(squared_distances)
+    del squared_distances
 
-    # Go back to the caller's numbering of the points.
-    position = np.argsort(order)
-    nearest = order.astype(np.int32)[nearest][position]
-    weights = weights[position]
-    return graph_of(Laplacian(_symmetrized(nearest, weights), laplacian == "normalized", order))
-
-
-def _symmetrized(nearest: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
-    """Return (W + Wᵀ)/2, where row i of W has `weights[i]` in the columns `nearest[i]`."""
-    n, k = nearest.shape
+    # These are the largest arrays of a run, so each is dropped as soon as it has served.
     indptr = np.arange(0, n * k + 1, k, dtype=np.int32 if n * k < 2**31 else np.int64)
-    weights /= 2  # In place, as these are the largest arrays of a run.
+    weights /= 2
     forward = sparse.csr_array((weights.ravel(), nearest.ravel(), indptr), shape=(n, n))
-    # Transposing sorts each row, and sorted matrices add much faster.
+    del weights, nearest
+    # Transposing sorts each row, and sorted matrices add and multiply much faster.
     backward = forward.T.tocsr()
-    return with_small_indices(backward.T.tocsr() + backward)
+    del forward
+    symmetric = with_small_indices(backward.T.tocsr() + backward)
+    return graph_of(OrderedLaplacian(symmetric, laplacian == "normalized", order))
 
 
 def gaussian_weights(squared_distances: np.ndarray) -> np.ndarray:

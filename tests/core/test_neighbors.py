@@ -55,3 +55,16 @@ def test_identical_points_stay_connected_and_make_no_hub():
 @pytest.mark.parametrize("n", [1, 2, 5, 21])
 def test_few_points_are_all_joined(n):
     assert ps.knn_graph(np.random.default_rng(n).random((n, 9))).n_edges == n * (n - 1) // 2
+
+
+@pytest.mark.parametrize("laplacian", ["combinatorial", "normalized"])
+def test_the_graph_acts_as_one_that_is_made_from_its_weights(laplacian):
+    points = np.random.default_rng(0).random((300, 2))
+    graph = ps.knn_graph(points, 2, laplacian=laplacian)
+    plain = ps.Graph(graph.weights, laplacian)
+    assert graph.components.max() > 5
+    np.testing.assert_array_equal(graph.components, plain.components)
+    np.testing.assert_allclose(graph.degrees, plain.degrees)
+    assert graph.n_edges == plain.n_edges
+    filtered = ps.filter_signal(graph, points, np.exp)
+    np.testing.assert_allclose(filtered, ps.filter_signal(plain, points, np.exp))
