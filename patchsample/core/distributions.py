@@ -8,7 +8,8 @@ from patchsample.core.checks import Seed
 from patchsample.core.filtering import chebyshev_filter, chebyshev_moments, low_pass_coefficients
 from patchsample.core.graph import Graph, laplacian_of
 from patchsample.core.spectrum import band
-from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.numerics.kernels import DOUBLE_WIDTH, WIDTH
+from patchsample.numerics.operator import Operator, aligned_zeros, column_blocks
 from patchsample.options import as_count, as_positive
 from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress, parts, silent
@@ -135,7 +136,7 @@ def estimate_distribution(
     precision = as_positive(precision, "precision", below=1)
     if order is None:
         first_order = PAPER_ORDER
-        max_order = min(_MAX_ORDER, _MAX_WORK / (graph.weights.nnz + n))
+        max_order = min(_MAX_ORDER, _MAX_WORK / (laplacian.n_entries + n))
     else:
         first_order = as_count(order, "order")
         max_order = first_order
@@ -161,9 +162,13 @@ def estimate_distribution(
 def _random_signals(n: int, count: int, generator: np.random.Generator) -> list[np.ndarray]:
     """Return blocks of Gaussian signals whose variances add up to 1 on each node."""
     blocks = []
-    for columns in column_blocks(count):
-        noise = generator.standard_normal((n, columns.stop - columns.start), np.float32)
-        blocks.append(new_block(n, np.float32, noise / np.float32(np.sqrt(count))))
+    for first in range(0, count, DOUBLE_WIDTH):
+        n_signals = min(DOUBLE_WIDTH, count - first)
+        block = aligned_zeros((n, DOUBLE_WIDTH if n_signals > WIDTH else WIDTH), np.float32)
+        for columns in column_blocks(n_signals):
+            noise = generator.standard_normal((n, columns.stop - columns.start), np.float32)
+            np.divide(noise, np.float32(np.sqrt(count)), out=block[:, columns])
+        blocks.append(block)
     return blocks
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from patchsample.core.checks import as_real, as_signal
 from patchsample.core.graph import Graph, laplacian_of
-from patchsample.numerics.operator import Operator, column_blocks, new_block
+from patchsample.numerics.operator import Operator, aligned_zeros, column_blocks, new_block
 from patchsample.options import as_count
 from patchsample.runtime.progress import Progress, silent
 
@@ -92,8 +92,8 @@ def chebyshev_filter(
     operator: Operator, coefficients: np.ndarray, block: np.ndarray, progress: Progress = silent
 ) -> np.ndarray:
     """Return Σⱼ cⱼ Tⱼ(A − I)·block by Clenshaw's recurrence. A has its spectrum in [0, 2]."""
-    current = new_block(len(block), block.dtype)
-    previous = new_block(len(block), block.dtype)
+    current = aligned_zeros(block.shape, block.dtype)
+    previous = aligned_zeros(block.shape, block.dtype)
     count = len(coefficients)
     for j in reversed(range(count)):
         # bⱼ = 2(A − I)bⱼ₊₁ − bⱼ₊₂ + cⱼ·block takes the place of bⱼ₊₂. The last step has no 2.
@@ -110,12 +110,13 @@ def chebyshev_moments(operator: Operator, block: np.ndarray) -> Iterator[float]:
     Each product gives two of them, since T₂ⱼ = 2Tⱼ² − T₀ and T₂ⱼ₋₁ = 2TⱼTⱼ₋₁ − T₁.
     """
     # T₀r is r itself.
-    previous = new_block(len(block), block.dtype, block)
-    mu_0 = float(np.square(block).sum(dtype=float))
+    previous = aligned_zeros(block.shape, block.dtype)
+    previous[:] = block
+    mu_0 = float(np.einsum("ij,ij->i", block, block).sum(dtype=float))
     yield mu_0
 
     # T₁r = (A − I)r.
-    current = new_block(len(block), block.dtype)
+    current = aligned_zeros(block.shape, block.dtype)
     mu_1, squared_norm = operator.apply(previous, current, a=1, b=-1).sum(axis=1)
     yield mu_1
     yield 2 * squared_norm - mu_0

@@ -299,7 +299,7 @@ def _enqueue(
     queue: np.ndarray,
     count: int,
 ) -> int:
-    """Queue those of `contacts[contact, start:stop]` that are not yet seen. Return the new count."""
+    """Queue those of `contacts[contact, start:stop]` that are unseen. Return the new count."""
     for at in range(start, stop):
         j = contacts[contact, np.uint64(at)]
         # To avoid a branch, j is always written, and the next one overwrites it if it was seen.

@@ -5,60 +5,72 @@ one vector, and in float32 one cache line. A kernel that sums over its rows leav
 `sums`, in float64.
 """
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from patchsample.runtime.compiling import kernel
 from patchsample.runtime.simd import load, prefetch, splat, store, widen
 
 WIDTH = 16
+# The product also takes blocks of twice the width, in less than twice the time.
+DOUBLE_WIDTH = 2 * WIDTH
 
 # A neighbour's row is fetched into the cache this many edges before it is needed.
 _PREFETCH_EDGES = 48
 
 
-@kernel
-def product(
-    start: int,
-    stop: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    weights: np.ndarray,
-    excess: np.ndarray,
-    a: float,
-    b: float,
-    c: float,
-    d: float,
-    x: np.ndarray,
-    extra: np.ndarray,
-    out: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Set out = a·Ax + b·x + c·out + d·extra, and `sums` to ⟨out, x⟩ and ⟨out, out⟩.
+@cache
+def product_kernel(width: int) -> Any:
+    """Return the product for blocks of `width` columns, which is compiled into it."""
 
-    (Ax)ᵢ = Σⱼ wᵢⱼ(xᵢ − xⱼ) + excessᵢ·xᵢ. Written as differences it is exact on constants, where
-    dᵢxᵢ − Σⱼ wᵢⱼxⱼ in float32 would drown the weak edges that hold a cluster in place.
-    """
-    out_by_x = splat(0, load(sums, 0, WIDTH))
-    out_by_out = splat(0, load(sums, 0, WIDTH))
-    for i in range(start, stop):
-        at = i * WIDTH
-        here = load(x, at, WIDTH)
+    @kernel
+    def product(
+        start: int,
+        stop: int,
+        indptr: np.ndarray,
+        indices: np.ndarray,
+        weights: np.ndarray,
+        excess: np.ndarray,
+        a: float,
+        b: float,
+        c: float,
+        d: float,
+        x: np.ndarray,
+        extra: np.ndarray,
+        out: np.ndarray,
+        sums: np.ndarray,
+    ) -> None:
+        """Set out = a·Ax + b·x + c·out + d·extra, and `sums` to ⟨out, x⟩ and ⟨out, out⟩.
 
-        # Near the end of the edges, there is nothing to look ahead to.
-        has_room = indptr[i + 1] + _PREFETCH_EDGES <= len(indices)
-        ahead = np.uint32(_PREFETCH_EDGES if has_room else 0)
-        row = excess[i] * here
-        for edge in range(indptr[i], indptr[i + 1]):
-            prefetch(x, indices[edge + ahead] * WIDTH)
-            row += weights[edge] * (here - load(x, indices[edge] * WIDTH, WIDTH))
+        (Ax)ᵢ = Σⱼ wᵢⱼ(xᵢ − xⱼ) + excessᵢ·xᵢ. Written as differences it is exact on constants,
+        where dᵢxᵢ − Σⱼ wᵢⱼxⱼ in float32 would drown the weak edges that hold a cluster in place.
+        """
+        out_by_x = splat(0, load(sums, 0, width))
+        out_by_out = splat(0, load(sums, 0, width))
+        for i in range(start, stop):
+            at = i * width
+            here = load(x, at, width)
 
-        row = a * row + b * here + c * load(out, at, WIDTH)
-        row += d * load(extra, at, WIDTH)
-        store(out, at, row)
-        out_by_x += widen(row) * widen(here)
-        out_by_out += widen(row) * widen(row)
-    store(sums, 0, out_by_x)
-    store(sums, WIDTH, out_by_out)
+            # Near the end of the edges, there is nothing to look ahead to.
+            has_room = indptr[i + 1] + _PREFETCH_EDGES <= len(indices)
+            ahead = np.uint32(_PREFETCH_EDGES if has_room else 0)
+            row = excess[i] * here
+            for edge in range(indptr[i], indptr[i + 1]):
+                for column in range(0, width, WIDTH):
+                    prefetch(x, indices[edge + ahead] * width + column)
+                row += weights[edge] * (here - load(x, indices[edge] * width, width))
+
+            row = a * row + b * here + c * load(out, at, width)
+            row += d * load(extra, at, width)
+            store(out, at, row)
+            out_by_x += widen(row) * widen(here)
+            out_by_out += widen(row) * widen(row)
+        store(sums, 0, out_by_x)
+        store(sums, width, out_by_out)
+
+    return product
 
 
 @kernel
@@ -116,5 +128,43 @@ def sum_groups(
     for group in range(start, stop):
         row = splat(0, load(x, 0, WIDTH))
         for member in range(indptr[group], indptr[group + 1]):
+            upcoming = members[min(member + _PREFETCH_EDGES, len(members) - 1)]
+            prefetch(x, upcoming * WIDTH)
             row += load(x, members[member] * WIDTH, WIDTH)
         store(out, group * WIDTH, row)
+
+
+@kernel
+def gather_columns(
+    start: int,
+    stop: int,
+    z: np.ndarray,
+    first_column: int,
+    position: np.ndarray,
+    v: np.ndarray,
+    x: np.ndarray,
+) -> None:
+    """Copy columns of z into the block x. Row i goes to row position[i], divided by its v."""
+    count = min(WIDTH, z.shape[1] - first_column)
+    for i in range(start, stop):
+        row = np.uint64(position[i])
+        for column in range(count):
+            x[row, column] = z[i, np.uint64(first_column + column)] / v[row]
+
+
+@kernel
+def scatter_columns(
+    start: int,
+    stop: int,
+    z: np.ndarray,
+    first_column: int,
+    position: np.ndarray,
+    v: np.ndarray,
+    x: np.ndarray,
+) -> None:
+    """Undo `gather_columns`."""
+    count = min(WIDTH, z.shape[1] - first_column)
+    for i in range(start, stop):
+        row = np.uint64(position[i])
+        for column in range(count):
+            z[i, np.uint64(first_column + column)] = x[row, column] * v[row]

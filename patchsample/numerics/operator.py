@@ -42,8 +42,8 @@ class Operator:
         """
         number = x.dtype.type
         return column_sums(
-            kernels.product,
-            len(x),
+            kernels.product_kernel(x.shape[1]),
+            x.shape,
             indptr=unsigned(self.weights.indptr),
             indices=unsigned(self.weights.indices),
             weights=self.weights.data,
@@ -63,11 +63,14 @@ def unsigned(indices: np.ndarray) -> np.ndarray:
     return indices.view(f"u{indices.itemsize}")
 
 
-def column_sums(function: Callable[..., None], n_rows: int, **arguments: Any) -> np.ndarray:
-    """Run a kernel on all rows, and add up the two rows of `sums` that it leaves."""
+def column_sums(
+    function: Callable[..., None], shape: tuple[int, ...], **arguments: Any
+) -> np.ndarray:
+    """Run a kernel over blocks of this shape, and add up the two rows of `sums` that it leaves."""
+    n_rows, width = shape
 
     def run(start: int, stop: int) -> np.ndarray:
-        sums = np.empty((2, WIDTH))
+        sums = np.empty((2, width))
         function(start, stop, sums=sums, **arguments)
         return sums
 

@@ -72,7 +72,7 @@ def conjugate_gradients(
         """Move x and r. Return the coarse part of M⁻¹r, then ρ, and then the error."""
         fine_rho, squared_error = column_sums(
             kernels.take_step,
-            n,
+            x.shape,
             alpha=alpha.astype(x.dtype),
             p=p,
             Ap=Ap,
@@ -87,8 +87,7 @@ def conjugate_gradients(
 
     # The updated residual drifts from the true one, so a result is only accepted on the true one.
     for restarts in range(_MAX_RESTARTS + 1):
-        A.apply(x, Ap)
-        np.subtract(b, Ap, out=r)
+        A.apply(x, r, a=-1, d=1, extra=b)
         # A step of length 0 only measures the residual.
         coarse, rho, error = take_step(np.zeros(kernels.WIDTH))
         first_error = first_error or error

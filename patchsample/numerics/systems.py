@@ -15,14 +15,15 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from patchsample.numerics.factors import RIDGE, Solver
-from patchsample.numerics.laplacian import Laplacian
+from patchsample.numerics.kernels import gather_columns, scatter_columns
+from patchsample.numerics.laplacian import Laplacian, inverse_permutation
 from patchsample.numerics.multilevel import multilevel
 from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.numerics.polynomials import polynomial_matrix, system_product
 from patchsample.numerics.powers import polynomial_preconditioner
 from patchsample.numerics.solver import Outcome, conjugate_gradients, flexible_gradients
 from patchsample.runtime.blas import serial_blas
-from patchsample.runtime.parallel import thread_map
+from patchsample.runtime.parallel import over_rows, thread_map
 from patchsample.runtime.progress import Progress, parts
 
 # A matrix with more than this share of its entries set is factorised as a dense one.
@@ -36,8 +37,9 @@ _SLOWEST_RATIO = 0.9
 # The corrections still to come are taken to be at most 1/this times the last one.
 _LEAST_SHRINKAGE = 1e-3
 
-# Each block of columns in hand needs several arrays of its size, so this bounds the memory.
-_BLOCKS_AT_ONCE = 4
+# Each block of columns in hand needs several arrays of its size, so these bound the memory.
+_MAX_BLOCKS_AT_ONCE = 4
+_MAX_ROWS_AT_ONCE = 1_000_000
 
 # float32 serves while no weight, relative to the heaviest, and no tolerance is below these.
 _FLOAT32_WEAKEST = 1e-7
@@ -139,30 +141,25 @@ def solve_iteratively(
 
     `z` holds t on the nodes where S is positive, and a first guess on the others.
     """
-    order = laplacian.order
-    position = np.argsort(order)
     blocks = column_blocks(z.shape[1])
     reports = parts(progress, len(blocks))
     prepare = _first_degree if g.degree() <= 1 else _higher_degree
 
+    # On a large graph, the threads share the rows of one block instead.
+    at_once = min(_MAX_BLOCKS_AT_ONCE, max(1, _MAX_ROWS_AT_ONCE // len(z)))
     with serial_blas():
         improve = prepare(laplacian, S, g, tolerance, max_iterations)
-
-        def solve_block(index: int) -> Outcome:
-            columns = blocks[index]
-            x, outcome = improve(z[:, columns].take(order, axis=0), reports[index])
-            z[:, columns] = x.take(position, axis=0)[:, : columns.stop - columns.start]
-            return outcome
-
-        outcomes = thread_map(solve_block, range(len(blocks)), at_once=_BLOCKS_AT_ONCE)
+        outcomes = thread_map(
+            lambda index: improve(z, blocks[index], reports[index]), range(len(blocks)), at_once
+        )
 
     # Unlike Python's max, NumPy's hands on a NaN.
     worst_error = float(np.max([outcome.error for outcome in outcomes]))
     return Outcome(worst_error, max(outcome.iterations for outcome in outcomes))
 
 
-_BlockSolver = Callable[[np.ndarray, Progress], tuple[np.ndarray, Outcome]]
-"""Solves for up to a block of columns of z, whose rows are in the Laplacian's `order`."""
+_BlockSolver = Callable[[np.ndarray, slice, Progress], Outcome]
+"""Solves, in place, for a range of up to a block of the columns of z."""
 
 
 def _first_degree(
@@ -199,12 +196,13 @@ def _first_degree(
     preconditioner = multilevel(operator)
     S = S.astype(dtype)[:, None]
     # With a root mean square of 1, v leaves the tolerance its meaning.
-    v = (v / np.sqrt(np.mean(v**2))).astype(dtype)[:, None]
+    v = (v / np.sqrt(np.mean(v**2))).astype(dtype)
+    position = inverse_permutation(laplacian.order)
 
-    def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
-        x = new_block(len(z), dtype, z)
-        del z
-        x /= v
+    def improve(z: np.ndarray, columns: slice, progress: Progress) -> Outcome:
+        n = len(z)
+        x = new_block(n, dtype)
+        over_rows(gather_columns, n, z=z, first_column=columns.start, position=position, v=v, x=x)
         outcome = conjugate_gradients(
             operator,
             preconditioner,
@@ -214,8 +212,8 @@ def _first_degree(
             max_iterations=max_iterations,
             progress=progress,
         )
-        x *= v
-        return x, outcome
+        over_rows(scatter_columns, n, z=z, first_column=columns.start, position=position, v=v, x=x)
+        return outcome
 
     return improve
 
@@ -228,8 +226,8 @@ def _higher_degree(
     operator = laplacian.operator(np.float64)
     S = S[laplacian.order, None]
 
-    def improve(z: np.ndarray, progress: Progress) -> tuple[np.ndarray, Outcome]:
-        x = z.astype(float)
+    def improve(z: np.ndarray, columns: slice, progress: Progress) -> Outcome:
+        x = z[laplacian.order, columns].astype(float)
         outcome = flexible_gradients(
             system_product(operator, S, g),
             precondition,
@@ -239,6 +237,7 @@ def _higher_degree(
             max_iterations=max_iterations,
             progress=progress,
         )
-        return x, outcome
+        z[laplacian.order, columns] = x
+        return outcome
 
     return improve
