@@ -137,7 +137,8 @@ def _pursue(residuals: np.ndarray, costs: np.ndarray, sources: _Sources, step: f
         residuals = residuals - (weights / UNIT)[:, None, None, None] * sources.details[best]
 
         # A target keeps this link, and goes on to the next, only if its cost falls.
-        new_costs = transform.block_costs(_as_planes(residuals), PLAIN, partition.KNEE * step)[0]
+        row = _as_planes(residuals)
+        new_costs = transform.block_costs(row, [PLAIN], partition.KNEE * step)[PLAIN].ravel()
         new_costs += (link + 1) * _LINK_COST
         pays = (new_costs < matches.costs[active]) & (weights != 0)
         active = active[pays]

@@ -28,8 +28,7 @@ def survey(planes: Planes, step: float) -> Costs:
     shapes = (*_WITHIN_A_PATCH, *larger)
 
     def survey_strip(start: int, stop: int) -> Costs:
-        strip = planes.strip(start, stop)
-        return {shape: block_costs(strip, shape, KNEE * step) for shape in shapes}
+        return block_costs(planes.strip(start, stop), shapes, KNEE * step)
 
     strips = over_strips(survey_strip, planes.grid)
     costs = {}

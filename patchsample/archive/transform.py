@@ -8,6 +8,9 @@ Planes are float32 arrays of shape (channels, height, width), and coefficients h
 (rows, columns, channels, 64). A shape code is 4·i + j for a block of SIDES[i] × SIDES[j] pixels.
 """
 
+from collections.abc import Sequence
+from itertools import groupby
+
 import numpy as np
 
 from patchsample.archive.grid import COEFFICIENTS, PATCH
@@ -101,24 +104,32 @@ def backward(coefficients: np.ndarray, shapes: np.ndarray) -> np.ndarray:
     return planes
 
 
-def block_costs(planes: np.ndarray, shape: int, knee: float) -> np.ndarray:
-    """Return Σ log₂(1 + (c/knee)²) over the coefficients c of each whole block of one shape.
+def block_costs(planes: np.ndarray, shapes: Sequence[int], knee: float) -> dict[int, np.ndarray]:
+    """Return, for each shape, Σ log₂(1 + (c/knee)²) over the coefficients c of each whole block.
 
     This follows distortion + λ·bits: it grows as c² where c would be dropped, and as log c above.
     """
     _, height, width = planes.shape
-    block_height = max(PATCH, SIDES[shape // 4])
-    block_width = max(PATCH, SIDES[shape % 4])
-    costs = np.zeros((height // block_height, width // block_width), np.float32)
-    _costs(
-        bases=_BASES,
-        scratch=np.empty(2 * _SLOT, np.float32),
-        planes=planes.ravel(),
-        planes_shape=planes.shape,
-        shape=shape,
-        scale=1 / knee,
-        costs=costs,
-    )
+    half_done = np.empty(planes.size, np.float32)
+    costs = {}
+    # Blocks of one height share the transform down their columns.
+    for down, same_height in groupby(sorted(shapes), key=lambda shape: shape // 4):
+        _transform_columns(
+            bases=_BASES, planes=planes.ravel(), planes_shape=planes.shape, down=down, out=half_done
+        )
+        for shape in same_height:
+            block_height = max(PATCH, SIDES[down])
+            block_width = max(PATCH, SIDES[shape % 4])
+            costs[shape] = np.zeros((height // block_height, width // block_width), np.float32)
+            _costs(
+                bases=_BASES,
+                scratch=np.empty(_SLOT, np.float32),
+                half_done=half_done,
+                planes_shape=planes.shape,
+                shape=shape,
+                scale=1 / knee,
+                costs=costs[shape],
+            )
     return costs
 
 
@@ -292,25 +303,46 @@ def _transform(
 
 
 @kernel
+def _transform_columns(
+    bases: np.ndarray,
+    planes: np.ndarray,
+    planes_shape: tuple[int, int, int],
+    down: int,
+    out: np.ndarray,
+) -> None:
+    """Set `out` to B·X for each whole row X of blocks that are SIDES[down] high."""
+    channels, height, width = planes_shape
+    high, _ = _pixels_spanned(4 * down)
+    basis = (down * _SLOT, high)
+    for channel in range(channels):
+        for top in range(0, height - high + 1, high):
+            row = ((channel * height + top) * width, width)
+            multiply(bases, basis, planes, row, out=out, at_out=row, size=(high, high, width))
+
+
+@kernel
 def _costs(
     bases: np.ndarray,
     scratch: np.ndarray,
-    planes: np.ndarray,
+    half_done: np.ndarray,
     planes_shape: tuple[int, int, int],
     shape: int,
     scale: float,
     costs: np.ndarray,
 ) -> None:
-    """Fill in the result of `block_costs`."""
+    """Fill in the costs of one shape, given the result of `_transform_columns`."""
     channels, height, width = planes_shape
     high, wide = _pixels_spanned(shape)
+    across = ((shape % 4 + _TRANSPOSED) * _SLOT, wide)
+    at_scratch = (np.int64(0), wide)
+    size = (high, wide, wide)
     rows, columns = costs.shape
     for row in range(rows):
         for column in range(columns):
             cost = splat(0, load(scratch, 0, 16))
             for channel in range(channels):
                 corner = (channel * height + high * row) * width + wide * column
-                _analyse(bases, scratch, planes, block=(corner, width), shape=shape)
+                multiply(half_done, (corner, width), bases, across, scratch, at_scratch, size)
                 # The means are coded in the layer above, so they cost nothing here.
                 for y in range(0, high, PATCH):
                     for x in range(0, wide, PATCH):

@@ -81,7 +81,8 @@ def test_plain_blocks_match_scipys_dct_and_their_cost_its_formula():
     shapes = np.full((1, 1), transform.PLAIN, np.uint8)
     np.testing.assert_allclose(transform.forward(planes, shapes).ravel(), expected, atol=1e-4)
     cost = np.log2(1 + (expected[1:] / 5) ** 2).sum()
-    assert cost - 63 * 0.09 < transform.block_costs(planes, transform.PLAIN, 5.0)[0, 0] <= cost
+    found = transform.block_costs(planes, [transform.PLAIN], 5.0)[transform.PLAIN]
+    assert cost - 63 * 0.09 < found[0, 0] <= cost
 
 
 @pytest.mark.parametrize("size", transform.SIDES)
