@@ -14,8 +14,9 @@ from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import DENSE_NODES, band
 from patchsample.errors import ConvergenceWarning, InputError, UndersampledWarning
+from patchsample.numerics.direct import solve_directly
 from patchsample.numerics.frame import Frame
-from patchsample.numerics.systems import solve_directly, solve_iteratively
+from patchsample.numerics.systems import solve_iteratively
 from patchsample.options import as_choice, as_count, as_positive
 from patchsample.runtime.progress import Progress, parts, silent
 

@@ -12,7 +12,7 @@ import pytest
 
 import patchsample as ps
 from patchsample.core import spectrum
-from patchsample.numerics import search, systems
+from patchsample.numerics import direct, search
 from tests.helpers import photo, random_graph
 
 
@@ -60,10 +60,10 @@ def test_a_solve_does_not_take_the_power_of_another_thread(monkeypatch):
     graph = random_graph()
     arguments = (graph, ps.Draw([0, 20, 40], [1 / 60] * 3), [1.0, 2.0, 4.0])
     expected = ps.reconstruct(*arguments, power=2)
-    monkeypatch.setattr(systems, "_last_penalty", WeakKeyDictionary())
+    monkeypatch.setattr(direct, "_last_penalty", WeakKeyDictionary())
     ps.reconstruct(*arguments, power=1)
-    [first_power] = systems._last_penalty.values()
-    monkeypatch.setattr(systems, "_last_penalty", overwritten_at_once(first_power))
+    [first_power] = direct._last_penalty.values()
+    monkeypatch.setattr(direct, "_last_penalty", overwritten_at_once(first_power))
     np.testing.assert_array_equal(ps.reconstruct(*arguments, power=2), expected)
 
 
