@@ -14,7 +14,6 @@ from patchsample.core.penalty import PenaltyLike, as_penalty
 from patchsample.core.sampling import Draw, as_draw
 from patchsample.core.spectrum import DENSE_NODES, band
 from patchsample.errors import ConvergenceWarning, InputError, UndersampledWarning
-from patchsample.numerics.direct import solve_directly
 from patchsample.numerics.frame import Frame
 from patchsample.numerics.systems import solve_iteratively
 from patchsample.options import as_choice, as_count, as_positive
@@ -285,6 +284,9 @@ class _Decoder:
         del t
 
         if is_direct:
+            # SciPy's factorisations are slow to import, and a larger graph does without them.
+            from patchsample.numerics.direct import solve_directly
+
             outcome = solve_directly(laplacian, S, self.penalty, z)
             progress(1)
         else:

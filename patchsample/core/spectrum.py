@@ -6,8 +6,6 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import linalg
-from scipy.sparse.linalg import eigsh
 
 from patchsample.core.graph import Graph, as_graph, laplacian_of
 from patchsample.errors import InputError, SpectralGapWarning
@@ -55,8 +53,7 @@ def band_and_warnings(graph: Graph, k: int) -> tuple[Band, list[str]]:
     # The cache is read once: another thread may put fewer eigenvectors there at any moment.
     values, vectors = _known.get(graph, (np.empty(0), np.empty(0)))
     if len(values) < needed:
-        with serial_blas():
-            values, vectors = _lowest_eigenpairs(graph, needed)
+        values, vectors = _lowest_eigenpairs(graph, needed)
         _known[graph] = (values, vectors)
 
     lambda_next = float(values[k]) if k < graph.n_nodes else np.inf
@@ -71,19 +68,25 @@ def band_and_warnings(graph: Graph, k: int) -> tuple[Band, list[str]]:
 
 def _lowest_eigenpairs(graph: Graph, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the `count` lowest eigenvalues, in rising order, and their eigenvectors."""
+    # These slow imports load SciPy's BLAS, so they come before `serial_blas`.
+    from scipy import linalg
+    from scipy.sparse.linalg import eigsh
+
     n = graph.n_nodes
     if n <= DENSE_NODES:
         matrix = graph.laplacian_matrix().toarray()
         eigh = partial(linalg.eigh, matrix, overwrite_a=True, check_finite=False)
-        if count < _SUBSET_SHARE * n:
-            values, vectors = eigh(subset_by_index=(0, count - 1))
-        else:
-            values, vectors = eigh(driver="evd")
+        with serial_blas():
+            if count < _SUBSET_SHARE * n:
+                values, vectors = eigh(subset_by_index=(0, count - 1))
+            else:
+                values, vectors = eigh(driver="evd")
     elif n <= _SPARSE_NODES and count <= _SPARSE_BANDLIMIT + 1:
         # L itself is singular, so the iteration inverts it with a shift just below 0.
         start = np.random.default_rng(0).standard_normal(n)
         shift = -_SHIFT * laplacian_of(graph).lambda_max
-        values, vectors = eigsh(graph.laplacian_matrix().tocsc(), count, sigma=shift, v0=start)
+        with serial_blas():
+            values, vectors = eigsh(graph.laplacian_matrix().tocsc(), count, sigma=shift, v0=start)
     else:
         raise InputError(
             f"this needs eigenvectors, which are computed for up to {DENSE_NODES:,} nodes, or up "

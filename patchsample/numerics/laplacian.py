@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
-from scipy.sparse import csgraph
 
+from patchsample.numerics.components import connected_components
 from patchsample.numerics.operator import Operator
 from patchsample.runtime.forking import cached_property
 
@@ -46,7 +46,7 @@ class Laplacian:
     @cached_property
     def components(self) -> np.ndarray:
         """For each node, the number of its connected component, from 0."""
-        return _components(self.weights)
+        return connected_components(self.weights)
 
     def matrix(self) -> sparse.csr_array:
         """Return L, in float64."""
@@ -82,6 +82,9 @@ class Laplacian:
     @cached_property
     def order(self) -> np.ndarray:
         """The nodes in an order that keeps neighbours close in memory."""
+        # This is slow to import, and a graph of neighbours brings an order of its own.
+        from scipy.sparse import csgraph
+
         return csgraph.reverse_cuthill_mckee(self.weights, symmetric_mode=True)
 
     @cached_property
@@ -143,7 +146,7 @@ class OrderedLaplacian(Laplacian):
     @cached_property
     def components(self) -> np.ndarray:
         """For each node, the number of its connected component, from 0."""
-        labels = _components(self.ordered_weights)[inverse_permutation(self.order)]
+        labels = connected_components(self.ordered_weights)[inverse_permutation(self.order)]
         # Number the components by their first nodes, as a search in the own numbering would.
         _, first_nodes = np.unique(labels, return_index=True)
         return inverse_permutation(np.argsort(first_nodes)).astype(labels.dtype)[labels]
@@ -161,12 +164,6 @@ def _permuted(weights: sparse.csr_array, order: np.ndarray) -> sparse.csr_array:
     rows = weights[order]
     position = inverse_permutation(order).astype(rows.indices.dtype)
     return sparse.csr_array((rows.data, position[rows.indices], rows.indptr), rows.shape)
-
-
-def _components(weights: sparse.csr_array) -> np.ndarray:
-    # On a symmetric matrix, "strong" gives the same answer without building a transpose.
-    _, labels = csgraph.connected_components(weights, connection="strong")
-    return labels
 
 
 def with_small_indices(matrix: sparse.csr_array) -> sparse.csr_array:

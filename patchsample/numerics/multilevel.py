@@ -13,10 +13,10 @@ The top level is solved exactly. M⁻¹r is then close enough to the error to se
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse import csgraph
+from scipy import sparse
 
 from patchsample.numerics import kernels
+from patchsample.numerics.components import connected_components
 from patchsample.numerics.operator import Operator, new_block
 from patchsample.runtime.blas import serial_blas
 from patchsample.runtime.compiling import kernel
@@ -139,7 +139,7 @@ def _group_nodes(weights: sparse.csr_array, may_join: np.ndarray) -> tuple[np.nd
     # A group is a component of the graph that joins each node to its partner.
     joined = np.flatnonzero(partner != _NO_PARTNER).astype(np.int32)
     pairs = sparse.csr_array((np.ones(len(joined)), (joined, partner[joined])), shape=(n, n))
-    _, components = csgraph.connected_components(pairs, directed=False)
+    components = connected_components(pairs)
     distinct, labels = np.unique(components[joined], return_inverse=True)
 
     group = np.full(n, len(distinct), np.int32)
@@ -174,7 +174,8 @@ def _dense_inverse(operator: Operator) -> np.ndarray:
     diagonal = operator.excess - matrix.sum(axis=1)
     np.fill_diagonal(matrix, diagonal * (1 + _TOP_RIDGE))
     with serial_blas():
-        return linalg.cho_solve(linalg.cho_factor(matrix), np.eye(len(matrix)))
+        inverse = np.linalg.inv(matrix)
+    return (inverse + inverse.T) / 2
 
 
 @kernel

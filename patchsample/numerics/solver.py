@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from patchsample.numerics import kernels
 from patchsample.numerics.multilevel import Preconditioner
@@ -189,6 +188,8 @@ def flexible_gradients(
 
 def _least_ritz_values(alphas: np.ndarray, betas: np.ndarray) -> np.ndarray:
     """Return, for each column, the least eigenvalue of the Lanczos matrix that its steps make."""
+    from scipy import linalg
+
     least = np.ones(alphas.shape[1])
     for column in range(alphas.shape[1]):
         # A column stops making steps once it is solved to the last digit.

@@ -15,7 +15,6 @@ from patchsample.numerics.laplacian import Laplacian, inverse_permutation
 from patchsample.numerics.multilevel import multilevel
 from patchsample.numerics.operator import Operator, column_blocks, new_block
 from patchsample.numerics.polynomials import system_product
-from patchsample.numerics.powers import polynomial_preconditioner
 from patchsample.numerics.solver import Outcome, conjugate_gradients, flexible_gradients
 from patchsample.runtime.blas import serial_blas
 from patchsample.runtime.parallel import over_rows, thread_map
@@ -50,11 +49,11 @@ def solve_iteratively(
     blocks = column_blocks(z.shape[1])
     reports = parts(progress, len(blocks))
     prepare = _first_degree if g.degree() <= 1 else _higher_degree
+    improve = prepare(laplacian, S, g, tolerance, max_iterations)
 
     # On a large graph, the threads share the rows of one block instead.
     at_once = min(_MAX_BLOCKS_AT_ONCE, max(1, _MAX_ROWS_AT_ONCE // len(z)))
     with serial_blas():
-        improve = prepare(laplacian, S, g, tolerance, max_iterations)
         outcomes = thread_map(
             lambda index: improve(z, blocks[index], reports[index]), range(len(blocks)), at_once
         )
@@ -128,7 +127,11 @@ def _higher_degree(
     laplacian: Laplacian, S: np.ndarray, g: Polynomial, tolerance: float, max_iterations: int
 ) -> _BlockSolver:
     """Prepare to solve for any g. Powers of L multiply the condition number, so this is float64."""
-    precondition = polynomial_preconditioner(laplacian, S, g)
+    # This slow import loads SciPy's BLAS, so it comes before `serial_blas`.
+    from patchsample.numerics.powers import polynomial_preconditioner
+
+    with serial_blas():
+        precondition = polynomial_preconditioner(laplacian, S, g)
     operator = laplacian.operator(np.float64)
     S = S[laplacian.order, None]
 

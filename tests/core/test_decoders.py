@@ -8,7 +8,7 @@ from scipy import sparse
 
 import patchsample as ps
 from patchsample.core import decoders
-from patchsample.numerics import multilevel, powers
+from patchsample.numerics import direct, multilevel, powers
 from tests.helpers import dense_laplacian, direct_solve, random_graph
 
 
@@ -113,7 +113,7 @@ def test_columns_with_the_same_gaps_share_a_solve():
     graph = random_graph()
     draw, y = problem(graph, channels=30)
     y[0, ::2] = np.nan
-    with mock.patch.object(decoders, "solve_directly", wraps=decoders.solve_directly) as spy:
+    with mock.patch.object(direct, "solve_directly", wraps=direct.solve_directly) as spy:
         ps.solve(graph, draw, y, nan_policy="omit")
     assert spy.call_count == 2
 
