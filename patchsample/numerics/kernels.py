@@ -18,7 +18,7 @@ WIDTH = 16
 DOUBLE_WIDTH = 2 * WIDTH
 
 # A neighbour's row is fetched into the cache this many edges before it is needed.
-_PREFETCH_EDGES = 48
+_PREFETCH_EDGES = 128
 
 
 @cache

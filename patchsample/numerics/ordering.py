@@ -16,7 +16,7 @@ from patchsample.runtime.simd import load, splat, total
 ROWS_IN_CACHE = 2048
 
 # The principal axes are those of at most this many of the points.
-_SAMPLE_ROWS = 20_000
+_SAMPLE_ROWS = 8192
 _MAX_FULL_BASIS = 1024
 
 # Points are halved until a cell holds this many or fewer.
