@@ -11,7 +11,7 @@ from patchsample.core.spectrum import band
 from patchsample.numerics.kernels import DOUBLE_WIDTH, WIDTH
 from patchsample.numerics.operator import Operator, aligned_zeros, column_blocks
 from patchsample.options import as_count, as_positive
-from patchsample.runtime.parallel import thread_map
+from patchsample.runtime.parallel import ROWS_PER_TASK, thread_map
 from patchsample.runtime.progress import Progress, parts, silent
 
 # This is the order of the filter in the authors' toolbox.
@@ -161,9 +161,12 @@ def estimate_distribution(
 
 def _random_signals(n: int, count: int, generator: np.random.Generator) -> list[np.ndarray]:
     """Return blocks of Gaussian signals whose variances add up to 1 on each node."""
+    # Wide blocks are less work. But the threads do not share the rows of a small graph, so there
+    # each needs a block of its own.
+    width = DOUBLE_WIDTH if n > ROWS_PER_TASK else WIDTH
     blocks = []
-    for first in range(0, count, DOUBLE_WIDTH):
-        n_signals = min(DOUBLE_WIDTH, count - first)
+    for first in range(0, count, width):
+        n_signals = min(width, count - first)
         block = aligned_zeros((n, DOUBLE_WIDTH if n_signals > WIDTH else WIDTH), np.float32)
         for columns in column_blocks(n_signals):
             noise = generator.standard_normal((n, columns.stop - columns.start), np.float32)
