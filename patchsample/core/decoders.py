@@ -154,9 +154,6 @@ def warnings_of(solution: Solution, nodes: str = "nodes") -> list[tuple[type[War
     return found
 
 
-caveats = warnings_of
-
-
 def solve(
     graph: Graph,
     draw: Draw,

@@ -159,8 +159,8 @@ def _offer(
 
     # Measure each candidate. This has no branch on a distance, so that the loads overlap.
     for candidate in range(min(count, _PREFETCH_CANDIDATES)):
-        for at in range(0, size, _CHUNK):
-            prefetch(points, queue[_CANDIDATE, candidate] * size + np.uint64(at))
+        for offset in range(0, size, _CHUNK):
+            prefetch(points, queue[_CANDIDATE, candidate] * size + np.uint64(offset))
     for candidate in range(count):
         ahead = np.uint64(min(candidate + _PREFETCH_CANDIDATES, count - 1))
         upcoming = queue[_CANDIDATE, ahead] * size
