@@ -64,8 +64,9 @@ class PatchExperiment(Experiment):
                 rng=stage_rng(settings, _GRAPH_STREAM),
                 progress=progress,
             )
-        # Draws with the same bandlimit, seed and signals share an estimate. Only the last one is held.
-        self._estimates: dict[tuple[int, int, int | None], _Importance] = {}
+        # Draws with the same bandlimit and seed share their estimates, one for each number of
+        # signals. Only those of the last bandlimit and seed are held.
+        self._estimates: dict[tuple[int, int], dict[int | None, _Importance]] = {}
 
     def reconstruct(self, settings: Settings) -> Reconstruction:
         """Draw patches, and rebuild the picture from them."""
@@ -118,14 +119,16 @@ class PatchExperiment(Experiment):
                 return self._optimal_importance(k)
             is_rough = settings.sampling == "mixed" and self.n_nodes > _MANY_PATCHES
             signals = WIDTH if is_rough else None
-            key = (k, settings.seed, signals)
-            if key not in self._estimates:
+            key = (k, settings.seed)
+            estimates = self._estimates.get(key, {})
+            self._estimates = {key: estimates}
+            if signals not in estimates:
                 rng = stage_rng(settings, _ESTIMATE_STREAM)
                 estimate = estimate_distribution(
                     self.graph, k, signals=signals, order=PAPER_ORDER, rng=rng, progress=progress
                 )
-                self._estimates = {key: _Importance(estimate.p, estimate.lambda_k)}
-            return self._estimates[key]
+                estimates[signals] = _Importance(estimate.p, estimate.lambda_k)
+            return estimates[signals]
 
     def _optimal_importance(self, k: int) -> _Importance:
         """Return p*, from the eigenvectors."""

@@ -4,7 +4,10 @@ from PIL import Image
 
 import patchsample as ps
 from patchsample.image.patches import join
+from patchsample.image.picture import Picture
 from patchsample.pipeline import patches as pipeline
+from patchsample.pipeline.settings import Settings
+from patchsample.runtime.stages import Stages
 from tests.helpers import (
     DEMO_PHOTO,
     direct_solve,
@@ -164,3 +167,20 @@ def test_the_shadows_of_a_linear_png_look_the_same():
     image.info["gamma"] = 1.0
     decoded = ps.decompress(ps.compress(image, archive_only=True).archive)
     assert psnr(*(255 * (np.asarray(x) / 255) ** (1 / 2.2) for x in (image, decoded))) > 45
+
+
+def test_only_mixed_sampling_of_a_large_picture_takes_fewer_signals(monkeypatch):
+    counts = []
+
+    def estimate_and_count(*arguments, **options):
+        estimate = ps.estimate_distribution(*arguments, **options)
+        counts.append(estimate.signals)
+        return estimate
+
+    monkeypatch.setattr(pipeline, "estimate_distribution", estimate_and_count)
+    monkeypatch.setattr(pipeline, "_MANY_PATCHES", 3000)
+    experiment = pipeline.PatchExperiment(Picture(REAL), Settings(), Stages())
+    for sampling in ("mixed", "estimated", "mixed", "estimated"):
+        experiment.reconstruct(Settings(sampling=sampling, archive_only=True))
+    # For these 3,328 patches, 2·ln n is 16.2. Each estimate is made once.
+    assert counts == [16, 17]
