@@ -70,6 +70,13 @@ class PatchExperiment(Experiment):
 
     def reconstruct(self, settings: Settings) -> Reconstruction:
         """Draw patches, and rebuild the picture from them."""
+        draw, drawn = self.choose(settings)
+        if settings.archive_only:
+            return drawn
+        return self.rebuild(settings, draw, drawn)
+
+    def choose(self, settings: Settings) -> tuple[Draw, Reconstruction]:
+        """Draw patches. Return the draw, and a reconstruction that has no pixels yet."""
         m, k = draws_and_bandlimit(settings, self.n_nodes)
         importance = self._importance(settings, k)
         draw = self._draw(settings, importance.p, m)
@@ -83,9 +90,10 @@ class PatchExperiment(Experiment):
             kept=kept.reshape(self.grid),
             warnings=importance.warnings,
         )
-        if settings.archive_only:
-            return drawn
+        return draw, drawn
 
+    def rebuild(self, settings: Settings, draw: Draw, drawn: Reconstruction) -> Reconstruction:
+        """Add the pixels to what `choose` returned."""
         with self.stages("reconstruct") as progress:
             solution = solve(
                 self.graph,

@@ -1,18 +1,30 @@
 """Take one picture through every stage."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
+from patchsample.archive.grid import PATCH
 from patchsample.files.storage import prefix_errors
 from patchsample.image import metrics
 from patchsample.image.files import Source
 from patchsample.image.limits import MAX_MEGAPIXELS
 from patchsample.image.load import PictureLike, load_8bit
+from patchsample.image.patches import grid_shape
 from patchsample.image.picture import Picture
-from patchsample.pipeline.encoding import make_archive
-from patchsample.pipeline.experiment import Experiment
+from patchsample.pipeline.encoding import Archived, make_archive
+from patchsample.pipeline.experiment import Experiment, Reconstruction
 from patchsample.pipeline.result import Result
 from patchsample.pipeline.settings import Settings
+from patchsample.runtime.parallel import ROWS_PER_TASK, thread_map
 from patchsample.runtime.stages import Stages
+
+# With up to this many patches, the decoder and the encoder each keep little more than one thread
+# busy, and need little memory.
+_MAX_PATCHES_SIDE_BY_SIDE = ROWS_PER_TASK
+# With fewer than this many, both are too quick for that to matter.
+_MIN_PATCHES_SIDE_BY_SIDE = 3200
 
 
 def compress(
@@ -143,6 +155,9 @@ def experiment_for(picture: Picture, settings: Settings, stages: Stages) -> Expe
 
 def run(picture: Picture, source: Source, settings: Settings, stages: Stages) -> Result:
     """Sample and rebuild a picture, measure the outcome, and make its archive."""
+    if _is_quicker_side_by_side(picture, settings):
+        return _run_side_by_side(picture, source, settings, stages)
+
     experiment = experiment_for(picture, settings, stages)
     if settings.target_snr is None:
         rebuilt = experiment.reconstruct(settings)
@@ -150,13 +165,57 @@ def run(picture: Picture, source: Source, settings: Settings, stages: Stages) ->
         rebuilt = experiment.smallest_rate(settings, settings.target_snr)
     del experiment  # The graph is large, and the archive has no use for it.
 
-    quality = None
-    if rebuilt.pixels is not None:
-        with stages("metrics", quietly=True):
-            quality = metrics.measure(picture.values, rebuilt.pixels)
+    quality = _measure(picture, rebuilt, stages)
     archived = None
     if not settings.no_archive:
         # With `target_snr`, the archive records the rate that the search found.
         recorded = replace(settings, rate=rebuilt.rate)
         archived = make_archive(picture, rebuilt.kept, recorded, stages)
     return Result(picture, source, settings, rebuilt, quality, archived, stages.seconds)
+
+
+def _is_quicker_side_by_side(picture: Picture, settings: Settings) -> bool:
+    """Say whether the decoder and the encoder both run, once each and briefly."""
+    n_patches = math.prod(grid_shape(picture.height, picture.width, settings.patch_size))
+    targets = (settings.target_snr, settings.target_size, settings.target_psnr)
+    return (
+        settings.keep == "patches"
+        and settings.patch_size <= PATCH
+        and settings.power == 1
+        and not (settings.archive_only or settings.no_archive)
+        and all(target is None for target in targets)
+        and _MIN_PATCHES_SIDE_BY_SIDE <= n_patches <= _MAX_PATCHES_SIDE_BY_SIDE
+    )
+
+
+def _run_side_by_side(
+    picture: Picture, source: Source, settings: Settings, stages: Stages
+) -> Result:
+    """Do as `run` does, but make the archive while the picture is rebuilt."""
+    from patchsample.pipeline.patches import PatchExperiment
+
+    experiment = PatchExperiment(picture, settings, stages)
+    draw, drawn = experiment.choose(settings)
+
+    # Two bars cannot be drawn at once, so the archive's stages are shown afterwards.
+    hidden = Stages()
+
+    def encode() -> Archived:
+        return make_archive(picture, drawn.kept, settings, hidden)
+
+    def rebuild() -> tuple[Reconstruction, metrics.Quality | None]:
+        rebuilt = experiment.rebuild(settings, draw, drawn)
+        return rebuilt, _measure(picture, rebuilt, stages)
+
+    jobs: list[Callable[[], Any]] = [encode, rebuild]
+    archived, (rebuilt, quality) = thread_map(lambda job: job(), jobs)
+    stages.adopt(hidden)
+    return Result(picture, source, settings, rebuilt, quality, archived, stages.seconds)
+
+
+def _measure(picture: Picture, rebuilt: Reconstruction, stages: Stages) -> metrics.Quality | None:
+    """Return the quality of the reconstruction, if it has pixels."""
+    if rebuilt.pixels is None:
+        return None
+    with stages("metrics", quietly=True):
+        return metrics.measure(picture.values, rebuilt.pixels)

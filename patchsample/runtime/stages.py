@@ -47,10 +47,21 @@ class Stages:
                 stack.enter_context(on_first_compilation(_announce_compilation))
             yield stack.enter_context(_stage_bar(name)) if has_bar else silent
 
-        elapsed = time.perf_counter() - start
-        self.seconds[name] = self.seconds.get(name, 0) + elapsed
-        if show and not has_bar:
-            say(_LINE_FORMAT.format(name=name, seconds=elapsed))
+        self._finish(name, time.perf_counter() - start, as_line=show and not has_bar)
+
+    def adopt(self, hidden: "Stages") -> None:
+        """Count and show the stages that another clock has timed, beside a stage of this one."""
+        for name, seconds in hidden.seconds.items():
+            has_bar = self.show and is_terminal()
+            if has_bar:
+                with _stage_bar(name):
+                    pass
+            self._finish(name, seconds, as_line=self.show and not has_bar)
+
+    def _finish(self, name: str, seconds: float, as_line: bool) -> None:
+        self.seconds[name] = self.seconds.get(name, 0) + seconds
+        if as_line:
+            say(_LINE_FORMAT.format(name=name, seconds=seconds))
 
 
 @contextmanager

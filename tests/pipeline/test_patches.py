@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -6,6 +8,7 @@ import patchsample as ps
 from patchsample.image.patches import join
 from patchsample.image.picture import Picture
 from patchsample.pipeline import patches as pipeline
+from patchsample.pipeline import run
 from patchsample.pipeline.settings import Settings
 from patchsample.runtime.stages import Stages
 from tests.helpers import (
@@ -184,3 +187,23 @@ def test_only_mixed_sampling_of_a_large_picture_takes_fewer_signals(monkeypatch)
         experiment.reconstruct(Settings(sampling=sampling, archive_only=True))
     # For these 3,328 patches, 2·ln n is 16.2. Each estimate is made once.
     assert counts == [16, 17]
+
+
+def test_a_small_picture_gets_the_same_result_and_log_side_by_side(monkeypatch, capsys):
+    def result_and_stages():
+        result = ps.compress(REAL, progress=True)
+        log = capsys.readouterr().err
+        return result, re.findall(r"(.*?) +100%", log)
+
+    monkeypatch.setenv("PATCHSAMPLE_THREADS", "3")
+    assert run._is_quicker_side_by_side(Picture(REAL), Settings())
+    together, stages_together = result_and_stages()
+    monkeypatch.setattr(run, "_MAX_PATCHES_SIDE_BY_SIDE", 0)
+    in_turn, stages_in_turn = result_and_stages()
+
+    assert together.archive == in_turn.archive
+    assert together.reconstruction == in_turn.reconstruction
+    assert together.report | {"seconds": None} == in_turn.report | {"seconds": None}
+    assert list(together.report["seconds"]) == list(in_turn.report["seconds"])
+    assert stages_together == ["graph", "estimate", "reconstruct", "archive", "check archive"]
+    assert stages_in_turn == stages_together

@@ -41,3 +41,13 @@ def test_a_log_gets_no_bar_and_no_line_for_a_stage_that_failed(capsys):
     with pytest.raises(ZeroDivisionError), Stages(show=True)("graph"):
         raise ZeroDivisionError
     assert capsys.readouterr().err == ""
+
+
+def test_a_stage_that_ran_hidden_gets_its_bar_and_keeps_its_time(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    hidden = Stages()
+    hidden.seconds["archive"] = 1.5
+    stages = Stages(show=True)
+    stages.adopt(hidden)
+    assert stages.seconds == {"archive": 1.5}
+    assert re.findall(r"\r(\w+) +100%\|[^\r]*\n", sys.stderr.getvalue()) == ["archive"]
