@@ -167,3 +167,39 @@ for busy in [
 @pytest.mark.skipif(sys.platform != "linux", reason="fork is only safe on Linux")
 def test_a_child_forked_while_another_thread_is_in_the_library_can_use_it():
     assert run(FORK) == ["0"] * 7
+
+
+HELD_BLAS = """
+import numpy, threadpoolctl, patchsample as ps
+from patchsample.numerics import systems
+
+def limits():
+    libraries = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+    return max(library["num_threads"] for library in libraries)
+
+def spy(*arguments, **options):
+    print(limits())
+    return flexible_gradients(*arguments, **options)
+
+flexible_gradients = systems.flexible_gradients
+systems.flexible_gradients = spy
+points = numpy.random.default_rng(0).random((9000, 2))
+graph = ps.knn_graph(points, 6)
+draw = ps.Draw(numpy.arange(900), numpy.full(900, 1 / 9000))
+print(limits())
+ps.solve(graph, draw, points[:900], power=2)
+print(limits())
+"""
+
+
+def test_blas_is_held_during_a_solve_and_given_back_after_it():
+    before, during, after = run(HELD_BLAS)
+    assert during == "1"
+    assert after == before
+
+
+def test_a_call_leaves_numpys_own_random_numbers_alone():
+    before = np.random.get_state()
+    ps.compress(photo(64, 64))
+    ps.sample(np.full(10, 0.1), 5)
+    np.testing.assert_equal(np.random.get_state(), before)
