@@ -23,7 +23,7 @@ _MAX_SMOOTHNESSES = 16
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """A value for each node and column.
+    """A value for each wanted node and column.
 
     `unreached` lists the nodes that the samples of some column do not reach. `warnings` is empty
     unless a solve did not converge.
@@ -34,13 +34,34 @@ class Decoded:
     warnings: list[str]
 
 
-Decoder = Callable[[Draw, np.ndarray, np.ndarray, Progress], Decoded]
-"""Takes a draw, its values with NaN for a gap, and the number of each column's quantity."""
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """A row of `values` for each node of a draw, with NaN for a gap.
+
+    `quantities` numbers the quantity of each column, from 0.
+    """
+
+    draw: Draw
+    values: np.ndarray
+    quantities: np.ndarray
+
+    def as_components(self, angles: list[bool]) -> "Readings":
+        """Return the readings with a cosine and a sine for each direction."""
+        return Readings(self.draw, *as_components(self.values, self.quantities, angles))
+
+
+Decoder = Callable[[Readings, np.ndarray, Progress], Decoded]
+"""Turns readings into a signal, which has a row for each of the wanted nodes."""
 
 
 def class_decoder(graph: Graph) -> Decoder:
     """Return a decoder for classes, which are given by their numbers."""
-    return lambda draw, codes, _, progress: _decode_classes(graph, draw, codes, progress)
+
+    def decode(readings: Readings, wanted: np.ndarray, progress: Progress) -> Decoded:
+        decoded = _decode_classes(graph, readings.draw, readings.values, progress)
+        return replace(decoded, signal=decoded.signal[wanted])
+
+    return decode
 
 
 def graph_decoder(graph: Graph, gamma: float | None, power: int) -> Decoder:
@@ -49,34 +70,37 @@ def graph_decoder(graph: Graph, gamma: float | None, power: int) -> Decoder:
     With no `gamma`, γ is 1 and the heaviest edge weighs 1, so the weights' unit does not matter.
     """
     if gamma is None:
+        gamma = GAMMA
         graph = _with_heaviest_edge_of_one(graph)
 
-    def decode(draw: Draw, values: np.ndarray, _: np.ndarray, progress: Progress) -> Decoded:
+    def decode(readings: Readings, wanted: np.ndarray, progress: Progress) -> Decoded:
         solution = solve(
-            graph, draw, values, gamma or GAMMA, power, nan_policy="omit", progress=progress
+            graph,
+            readings.draw,
+            readings.values,
+            gamma,
+            power,
+            nan_policy="omit",
+            progress=progress,
         )
         warnings = _about_convergence(warnings_of(solution))
-        return Decoded(solution.signal, solution.unsampled, warnings)
+        return Decoded(solution.signal[wanted], solution.unsampled, warnings)
 
     return decode
 
 
-def surface_decoder(
-    places: Places, draw: Draw, values: np.ndarray, quantities: np.ndarray
-) -> Decoder:
-    """Return a decoder for any part of these samples, with the smoothness that fits them all."""
-    # Each smoothness needs its own factorisations, so many quantities share one.
-    groups = np.arange(quantities.max() + 1)
+def surface_decoder(places: Places, everything: Readings) -> Decoder:
+    """Return a decoder for any part of some readings, with the smoothness that fits them all."""
+    # Each smoothness needs its own solves, so many quantities share one.
+    groups = np.arange(everything.quantities.max() + 1)
     if len(groups) > _MAX_SMOOTHNESSES:
         groups[:] = 0
-    surfaces = Surfaces(places, measured=draw.nodes)
-    fitted = surfaces.fit(draw, values, groups[quantities])
+    surfaces = Surfaces(places, measured=everything.draw.nodes)
+    fitted = surfaces.fit(everything.draw, everything.values, groups[everything.quantities])
 
-    def decode(
-        draw: Draw, values: np.ndarray, quantities: np.ndarray, progress: Progress
-    ) -> Decoded:
-        smoothness = [fitted[group] for group in groups[quantities]]
-        signal = surfaces.decode(draw, values, smoothness, progress)
+    def decode(readings: Readings, wanted: np.ndarray, progress: Progress) -> Decoded:
+        smoothness = [fitted[group] for group in groups[readings.quantities]]
+        signal = surfaces.decode(readings.draw, readings.values, smoothness, wanted, progress)
         return Decoded(signal, unreached=np.empty(0, np.intp), warnings=[])
 
     return decode
@@ -88,12 +112,10 @@ def around_the_circle(decode: Decoder, angles: list[bool]) -> Decoder:
     `angles` says of each quantity whether it is a direction in degrees.
     """
 
-    def decode_angles(
-        draw: Draw, values: np.ndarray, quantities: np.ndarray, progress: Progress
-    ) -> Decoded:
-        decoded = decode(draw, *as_components(values, quantities, angles), progress)
-        is_angle = np.array(angles)[quantities]
-        return replace(decoded, signal=from_components(decoded.signal, values, is_angle))
+    def decode_angles(readings: Readings, wanted: np.ndarray, progress: Progress) -> Decoded:
+        decoded = decode(readings.as_components(angles), wanted, progress)
+        is_angle = np.array(angles)[readings.quantities]
+        return replace(decoded, signal=from_components(decoded.signal, readings.values, is_angle))
 
     return decode_angles
 

@@ -9,13 +9,13 @@ from patchsample.files import storage
 from patchsample.graphs import verdict
 from patchsample.graphs.decoding import (
     Decoder,
+    Readings,
     around_the_circle,
     class_decoder,
     graph_decoder,
     surface_decoder,
 )
 from patchsample.graphs.defaults import POWER
-from patchsample.graphs.directions import as_components
 from patchsample.graphs.graphs import GraphFile, NamedGraph, is_small, read_graph
 from patchsample.graphs.measurements.reading import Samples, read_samples
 from patchsample.graphs.names import list_names
@@ -63,8 +63,9 @@ def fill_in(
 
     # Rebuild every node from all the samples, and then some samples from the others.
     with stages("reconstruct") as progress, storage.prefix_errors(path):
-        decode = _decoder(named, samples, labels, gamma, power)
-        decoded = decode(samples.draw, samples.values, samples.quantity_of_column, progress)
+        readings = Readings(samples.draw, samples.values, samples.quantity_of_column)
+        decode = _decoder(named, readings, samples.angles, labels, gamma, power)
+        decoded = decode(readings, np.arange(graph.n_nodes), progress)
     with stages("check") as progress:
         scores = cross_validate(
             decode,
@@ -123,7 +124,12 @@ def fill_in(
 
 
 def _decoder(
-    named: NamedGraph, samples: Samples, labels: bool, gamma: float | None, power: int | None
+    named: NamedGraph,
+    readings: Readings,
+    angles: list[bool],
+    labels: bool,
+    gamma: float | None,
+    power: int | None,
 ) -> Decoder:
     """Return the decoder that suits the graph, the measurements and the user's flags."""
     graph = named.graph
@@ -132,12 +138,11 @@ def _decoder(
 
     # Between places the smoothness is fitted, unless the user has chosen the penalty.
     has_own_penalty = gamma is not None or power is not None or graph.laplacian == "normalized"
-    if named.places and not has_own_penalty and can_fit_surface(named.places, samples.draw.nodes):
-        components = as_components(samples.values, samples.quantity_of_column, samples.angles)
-        decode = surface_decoder(named.places, samples.draw, *components)
+    if named.places and not has_own_penalty and can_fit_surface(named.places, readings.draw.nodes):
+        decode = surface_decoder(named.places, readings.as_components(angles))
     else:
         decode = graph_decoder(graph, gamma, power or POWER)
-    return around_the_circle(decode, samples.angles) if any(samples.angles) else decode
+    return around_the_circle(decode, angles) if any(angles) else decode
 
 
 def _warn_of_unfilled(

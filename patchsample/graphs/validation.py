@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from patchsample.core.sampling import Draw
-from patchsample.graphs.decoding import Decoder
+from patchsample.graphs.decoding import Decoder, Readings
 from patchsample.graphs.directions import mean_direction, turn_between
 from patchsample.runtime.progress import Progress, parts
 
@@ -81,8 +81,8 @@ def cross_validate(
         shown = values[~held][:, columns]
         truth = values[held][:, columns]
         rest = Draw(draw.nodes[~held], draw.probabilities[~held])
-        ours = decode(rest, shown, quantity_of_column[columns], fold_progress).signal
-        ours = ours[draw.nodes[held]]
+        readings = Readings(rest, shown, quantity_of_column[columns])
+        ours = decode(readings, draw.nodes[held], fold_progress).signal
 
         # The commonest class is that of all samples. Among classes of equal size, the commonest of
         # those shown would always be one that was not held out.

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 from scipy.spatial.distance import cdist
 
 import patchsample as ps
-from patchsample.graphs.places.smoothness import Smoothness, fit_smoothness
+from patchsample.graphs.places import surface as surface_module
+from patchsample.graphs.places.smoothness import fit_smoothness
 from patchsample.graphs.places.space import as_places
 from patchsample.graphs.places.surface import Surfaces, can_fit_surface
+from patchsample.graphs.places.variogram import ORDERS, Smoothness, variogram
 from patchsample.runtime.progress import silent
 from tests.graphs.layouts import LAYOUTS, places_of
 
@@ -20,7 +22,7 @@ def surface(places, nodes, readings, smoothness=None):
     surfaces = Surfaces(places, nodes)
     values = readings[:, None]
     fitted = [smoothness] if smoothness else surfaces.fit(draw, values, ONE_QUANTITY)
-    return surfaces.decode(draw, values, fitted, silent).ravel()
+    return surfaces.decode(draw, values, fitted, np.arange(len(places.points)), silent).ravel()
 
 
 def gaussian_field(points, rng, scale=0.3, noise=0.05):
@@ -34,11 +36,31 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
-def test_the_mesh_gives_what_kriging_with_its_variogram_gives():
+@pytest.fixture(params=["exact", "summed on a mesh", "solved on a mesh"])
+def way(request, monkeypatch):
+    """Make small problems go the way of large ones."""
+    if request.param == "summed on a mesh":
+        monkeypatch.setattr(surface_module, "_MAX_PAIRS", 0)
+    if request.param == "solved on a mesh":
+        monkeypatch.setattr(surface_module, "MAX_EXACT_NODES", 0)
+    return request.param
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("r", [0.1, 1, 4])
+def test_the_variogram_is_that_of_the_penalty(order, r):
+    def integrand(k):
+        return (1 - special.j0(k * r)) / (k * (1 + k**2) ** order) / (2 * np.pi)
+
+    expected = integrate.quad(integrand, 0, 1000, limit=2000)[0]
+    assert variogram(r, order) == pytest.approx(expected, rel=1e-3)
+
+
+def test_each_way_gives_what_kriging_with_the_variogram_gives(way):
     rng = np.random.default_rng(0)
     places = as_places(rng.random((200, 2)), on_sphere=False)
     y = gaussian_field(places.points, rng)[0][:40]
-    smoothness = Smoothness(length=0.1, gamma=0.01, direction=None)
+    smoothness = Smoothness(order=1, length=0.1, gamma=0.01, direction=None)
 
     r = cdist(places.points, places.points[:40]).clip(1e-12) / smoothness.length
     kernel = -(np.log(r / 2) + special.k0(r) + np.euler_gamma) / (2 * np.pi)
@@ -49,7 +71,8 @@ def test_the_mesh_gives_what_kriging_with_its_variogram_gives():
 
     result = surface(places, np.arange(40), y, smoothness)
     np.testing.assert_allclose(result[:40], y)
-    assert rms(result[40:] - kernel[40:] @ weights - mean) < 0.05 * y.std()
+    tolerance = 1e-9 if way == "exact" else 0.05
+    assert rms(result[40:] - kernel[40:] @ weights - mean) < tolerance * y.std()
 
 
 @pytest.mark.parametrize("noise", [0.05, 0.6])
@@ -67,6 +90,26 @@ def test_the_error_is_near_that_of_kriging_which_knows_the_true_covariance(noise
     assert np.mean(ours) < 1.1 * np.mean(best)
 
 
+def test_a_smooth_field_gets_a_higher_order_than_a_rough_one():
+    rng = np.random.default_rng(0)
+    points = rng.random((80, 2))
+    smooth = np.sin(4 * points[:, 0]) * np.cos(3 * points[:, 1])
+    rough = np.linalg.cholesky(np.exp(-cdist(points, points))) @ rng.standard_normal(80)
+    fitted = fit_smoothness(points, np.column_stack([smooth, rough]), np.arange(2))
+    assert [smoothness.order for smoothness in fitted] == [3, 1]
+
+
+def test_a_node_that_is_drawn_twice_does_not_change_the_fit():
+    places = places_of("scattered")
+    noise = np.random.default_rng(0).standard_normal((40, 1))
+
+    def fitted(nodes):
+        draw = ps.Draw(nodes, np.full(len(nodes), 0.01))
+        return Surfaces(places, nodes).fit(draw, noise[nodes], ONE_QUANTITY)
+
+    assert fitted(np.r_[0:40, 0:20]) == fitted(np.arange(40))
+
+
 def test_the_direction_of_a_ridge_is_found():
     points = np.random.default_rng(0).random((100, 2))
     ridges = np.sin(9 * points[:, 0] - 9 * points[:, 1])
@@ -74,12 +117,15 @@ def test_the_direction_of_a_ridge_is_found():
     assert fitted.direction == 45
 
 
-@pytest.mark.parametrize("layout", sorted(set(LAYOUTS) - {"a volume", "boreholes"}))
-def test_any_places_give_a_constant_and_a_slope_back(layout):
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_any_places_give_a_constant_and_a_slope_back(layout, way):
     places = places_of(layout)
-    nodes = np.random.default_rng(0).permutation(len(places.points))[:80]
+    nodes = np.random.default_rng(0).permutation(len(places.points))[:60]
+    if places.space == "volume" and way != "exact":
+        assert not can_fit_surface(places, nodes)
+        return
     assert can_fit_surface(places, nodes)
-    np.testing.assert_allclose(surface(places, nodes, np.full(80, -7.0)), -7)
+    np.testing.assert_allclose(surface(places, nodes, np.full(60, -7.0)), -7)
 
     slope = LAYOUTS[layout][:, 0] - LAYOUTS[layout][:, 1] / 3
     errors = np.abs(surface(places, nodes, slope[nodes]) - slope)

@@ -99,10 +99,8 @@ def test_repeated_points_do_not_fall_apart(fill):
 def test_clustered_samples_get_a_warning_and_scattered_ones_do_not(flags, fill):
     sites = scattered(400)
     clustered = sites["x"].where((sites < 30).all(axis=1))
-    (warning,) = fill(sites.assign(near=clustered, all=sites["x"][:40]), None, *flags).report[
-        "warnings"
-    ]
-    assert REMOTE in warning
+    run = fill(sites.assign(near=clustered, all=sites["x"][:40]), None, *flags)
+    (warning,) = [warning for warning in run.report["warnings"] if REMOTE in warning]
     assert "for 'near':" in warning
 
 

@@ -41,6 +41,8 @@ class Mesh:
 
     Attributes
     ----------
+    vertices
+        A point for each vertex.
     laplacian
         L, with cotangent weights.
     areas
@@ -49,22 +51,22 @@ class Mesh:
 
     def __init__(self, samples: np.ndarray, nodes: np.ndarray) -> None:
         self._on_sphere = samples.shape[1] == 3
-        self._vertices = self._place_vertices(samples, extent=np.ptp(nodes, axis=0).max())
-        n = len(self._vertices)
+        self.vertices = self._place_vertices(samples, extent=np.ptp(nodes, axis=0).max())
+        n = len(self.vertices)
 
         # Points are located on a flat chart. That of the sphere has a small hole at its pole.
         if self._on_sphere:
-            self._pole = emptiest_direction(np.vstack([self._vertices, nodes]))
-        self._delaunay = Delaunay(self._chart(self._vertices))
+            self._pole = emptiest_direction(np.vstack([self.vertices, nodes]))
+        self._delaunay = Delaunay(self._chart(self.vertices))
         triangles = self._delaunay.simplices
         if self._on_sphere:
-            triangles = ConvexHull(self._vertices).simplices
+            triangles = ConvexHull(self.vertices).simplices
 
-        weights = elements.cotangent_weights(self._vertices, triangles, sliver_cap=None)
+        weights = elements.cotangent_weights(self.vertices, triangles, sliver_cap=None)
         weights.data = weights.data.clip(0, _MAX_WEIGHT)
         weights = weights + weights.T
         self.laplacian = sparse.diags_array(weights.sum(axis=1)) - weights
-        thirds = elements.triangle_areas(self._vertices, triangles) / 3
+        thirds = elements.triangle_areas(self.vertices, triangles) / 3
         self.areas = np.bincount(triangles.ravel(), np.repeat(thirds, 3), minlength=n)
 
     def interpolation(self, points: np.ndarray) -> sparse.csr_array:
@@ -84,11 +86,11 @@ class Mesh:
         # A point in the chart's hole takes the value of the nearest vertex.
         outside = triangles < 0
         if outside.any():
-            corners[outside] = KDTree(self._vertices).query(points[outside], [1])[1]
+            corners[outside] = KDTree(self.vertices).query(points[outside], [1])[1]
             shares[outside] = 1 / 3
 
         indptr = np.arange(0, shares.size + 1, 3)
-        shape = len(points), len(self._vertices)
+        shape = len(points), len(self.vertices)
         return sparse.csr_array((shares.ravel(), corners.ravel(), indptr), shape=shape)
 
     def _chart(self, points: np.ndarray) -> np.ndarray:

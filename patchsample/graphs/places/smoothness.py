@@ -1,8 +1,6 @@
 """Fit the decoder's smoothness to the readings, as kriging fits a variogram.
 
-On a fine mesh, the penalty γ·zᵀ(L + ℓ²·LM⁻¹L)z describes a Gaussian surface. Its variogram is
-(log(r/2ℓ) + K₀(r/ℓ) + Euler's constant)/2π, and its readings have noise of variance γ, in the
-same unit. So candidates for ℓ and γ are scored from the distances between samples, with no mesh.
+Each candidate is scored from the distances between the samples, with no mesh.
 """
 
 from dataclasses import dataclass
@@ -12,22 +10,30 @@ from scipy import special
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist, squareform
 
-# The candidates for ℓ run from this share of the samples' spacing to this share of their extent.
+from patchsample.graphs.places.variogram import ORDERS, Smoothness, stretched, variogram
+
+# The candidates for ℓ run from a share of the samples' spacing to a share of their extent. A higher
+# order is only of use with a longer ℓ.
 _LENGTHS = 8
-_MIN_LENGTH_IN_SPACINGS = 0.05
-_MAX_LENGTH_IN_EXTENTS = 0.5
-# The candidates for γ, as multiples of the variogram at the samples' spacing.
-_NOISE_RATIOS = np.geomspace(0.003, 30, 9)
+_MIN_LENGTH_IN_SPACINGS = {1: 0.05, 2: 0.3, 3: 0.3}
+_MAX_LENGTH_IN_EXTENTS = {1: 0.5, 2: 2.0, 3: 2.0}
+# The candidates for γ, as multiples of the variogram at the samples' spacing. Readings are seldom
+# exact, so the candidates below the usual range start with a lower log-likelihood.
+_NOISE_RATIOS = np.geomspace(3e-6, 30, 15)
+_LEAST_USUAL_NOISE = 0.002
+_NOISE_PRIOR = np.where(_NOISE_RATIOS < _LEAST_USUAL_NOISE, -3.0, 0.0)
+# Each higher order must raise the log-likelihood by this much.
+_MIN_GAIN_PER_ORDER = 1.0
+
 _SPACING_NEIGHBOR = 4
 # The distance within which this share of the samples lies implies a spacing, were they even. No
 # spacing counts as less than this share of that one.
 _FAR_SHARE = 0.2
 _MIN_SPACING_IF_UNEVEN = 0.2
 # Below this many ℓ, the variogram is lost to rounding.
-_MIN_SPACING_IN_LENGTHS = 1e-3
+_MIN_SPACING_IN_LENGTHS = 1e-2
 
-# A surface may vary this many times more slowly along one of these directions, in degrees.
-_STRETCH = 1.5
+# A surface may vary more slowly along one of these directions, in degrees.
 _DIRECTIONS = (0, 45, 90, 135)
 # A direction must raise the log-likelihood by this much, and by this much for each sample.
 _MIN_GAIN = 1.0
@@ -39,26 +45,6 @@ _MAX_GROUPS = 4
 _MAX_COLUMNS = 48
 
 
-@dataclass(frozen=True)
-class Smoothness:
-    """The parameters of the penalty γ·zᵀ(L + ℓ²·LM⁻¹L)z.
-
-    Attributes
-    ----------
-    length
-        ℓ. The surface bends like a plate over shorter distances, and like a membrane over longer.
-    gamma
-        γ, for samples that each have a weight of 1.
-    direction
-        The angle from the first axis along which the surface varies most slowly, in degrees. It is
-        None if all directions are alike.
-    """
-
-    length: float
-    gamma: float
-    direction: float | None
-
-
 @dataclass(frozen=True, eq=False)
 class _Group:
     """Some samples with readings that have no gaps, and the quantity of each column."""
@@ -66,16 +52,6 @@ class _Group:
     points: np.ndarray
     readings: np.ndarray
     quantities: np.ndarray
-
-
-def stretched(points: np.ndarray, direction: float | None) -> np.ndarray:
-    """Return the points with distances along a direction shortened, and all areas kept."""
-    if direction is None:
-        return points
-    cosine = np.cos(np.radians(direction))
-    sine = np.sin(np.radians(direction))
-    along_and_across = points @ np.array([[cosine, -sine], [sine, cosine]])
-    return along_and_across * [_STRETCH**-0.5, _STRETCH**0.5]
 
 
 def typical_spacing(points: np.ndarray) -> float:
@@ -92,66 +68,97 @@ def typical_spacing(points: np.ndarray) -> float:
 
 
 def fit_smoothness(
-    points: np.ndarray, readings: np.ndarray, quantities: np.ndarray
+    points: np.ndarray, readings: np.ndarray, quantities: np.ndarray, for_mesh: bool = False
 ) -> list[Smoothness]:
     """Return the smoothness of each quantity.
 
     `readings` has a row for each point, with NaN for a gap. `quantities` numbers the quantity of
-    each column, from 0.
+    each column, from 0. A mesh can carry only the first order, and no very small γ.
     """
-    spacing = typical_spacing(points)
-    extent = np.ptp(points, axis=0).max()
-    lengths = np.geomspace(
-        _MIN_LENGTH_IN_SPACINGS * spacing, _MAX_LENGTH_IN_EXTENTS * extent, _LENGTHS
-    )
-    # On the sphere, no direction is the same everywhere.
-    directions = (None, *_DIRECTIONS) if points.shape[1] == 2 else (None,)
+    search = _Search(points, readings, quantities, for_mesh)
+    return [search.best(quantity) for quantity in range(quantities.max() + 1)]
 
-    # Add up the scores of each quantity, for each direction, length and noise.
-    count = quantities.max() + 1
-    scores = np.zeros((count, len(directions), len(lengths), len(_NOISE_RATIOS)))
-    samples = np.zeros(count)
-    for group in _groups(points, readings, quantities):
+
+class _Search:
+    """Scores candidates for all the quantities at once, when one of them first needs that."""
+
+    def __init__(
+        self, points: np.ndarray, readings: np.ndarray, quantities: np.ndarray, for_mesh: bool
+    ) -> None:
+        self._spacing = typical_spacing(points)
+        self._extent = np.ptp(points, axis=0).max()
+        self._orders = ORDERS[:1] if for_mesh else ORDERS
+        self._prior = np.where(_NOISE_PRIOR < 0, -np.inf, 0) if for_mesh else _NOISE_PRIOR
+        # On the sphere, no direction is the same everywhere.
+        self._directions = _DIRECTIONS if points.shape[1] == 2 else ()
+        self._groups = _groups(points, readings, quantities)
+        self._count = quantities.max() + 1
+        self._scored: dict[tuple[int, int | None], np.ndarray] = {}
+
+    def best(self, quantity: int) -> Smoothness:
+        """Return the likeliest order and direction, with the means of log ℓ and log γ in those.
+
+        With few samples the likelihood is flat, and its mean is much steadier than its peak.
+        """
+
+        def evidence(order: int, direction: int | None) -> float:
+            total = special.logsumexp(self._scores(order, direction)[quantity])
+            if direction is not None:
+                samples = sum(len(g.points) * self._shares(g)[quantity].sum() for g in self._groups)
+                total -= _MIN_GAIN + _MIN_GAIN_PER_SAMPLE * samples
+            return float(total - _MIN_GAIN_PER_ORDER * order)
+
+        order = max(self._orders, key=lambda order: evidence(order, None))
+        direction = max((None, *self._directions), key=lambda angle: evidence(order, angle))
+
+        likelihood = special.softmax(self._scores(order, direction)[quantity])
+        length = np.exp(likelihood.sum(axis=1) @ np.log(self._lengths(order)))
+        noise_ratio = np.exp(likelihood.sum(axis=0) @ np.log(_NOISE_RATIOS))
+        gamma = noise_ratio * self._noise_unit(order, length)
+        return Smoothness(order, float(length), float(gamma), direction)
+
+    def _scores(self, order: int, direction: int | None) -> np.ndarray:
+        """Return the log-likelihood of each quantity, candidate for ℓ and candidate for γ."""
+        if (order, direction) not in self._scored:
+            scores = np.tile(self._prior, (self._count, _LENGTHS, 1))
+            for group in self._groups:
+                distances = pdist(stretched(group.points, direction))
+                for index, length in enumerate(self._lengths(order)):
+                    between = squareform(variogram(distances / length, order))
+                    gammas = _NOISE_RATIOS * self._noise_unit(order, length)
+                    of_columns = _log_likelihoods(between, group.readings, gammas)
+                    scores[:, index] += self._shares(group) @ of_columns
+            self._scored[order, direction] = scores
+        return self._scored[order, direction]
+
+    def _shares(self, group: _Group) -> np.ndarray:
+        """Return how much each of a group's columns counts for each quantity."""
         # The columns of a quantity are often much alike, so n of them count as √n.
         columns = np.bincount(group.quantities)[group.quantities]
-        shares = (np.arange(count)[:, None] == group.quantities) / np.sqrt(columns)
-        samples += len(group.points) * shares.sum(axis=1)
-        for i, direction in enumerate(directions):
-            distances = pdist(stretched(group.points, direction))
-            for j, length in enumerate(lengths):
-                variogram = squareform(_variogram(distances / length))
-                gammas = _NOISE_RATIOS * _noise_unit(spacing, length)
-                scores[:, i, j] += shares @ _scores(variogram, group.readings, gammas)
+        return (np.arange(self._count)[:, None] == group.quantities) / np.sqrt(columns)
 
-    return [
-        _best(own_scores, own_samples, directions, lengths, spacing)
-        for own_scores, own_samples in zip(scores, samples, strict=True)
-    ]
+    def _lengths(self, order: int) -> np.ndarray:
+        shortest = _MIN_LENGTH_IN_SPACINGS[order] * self._spacing
+        longest = _MAX_LENGTH_IN_EXTENTS[order] * self._extent
+        return np.geomspace(shortest, longest, _LENGTHS)
+
+    def _noise_unit(self, order: int, length: float) -> float:
+        """Return the variogram at the samples' spacing, of which each γ is a multiple."""
+        return float(variogram(max(self._spacing / length, _MIN_SPACING_IN_LENGTHS), order))
 
 
-def _variogram(distances: np.ndarray | float) -> np.ndarray:
-    """Return half the variance of a difference over these distances, which are in units of ℓ."""
-    r = np.maximum(distances, 1e-12)
-    return np.maximum(np.log(r / 2) + special.k0(r) + np.euler_gamma, 0) / (2 * np.pi)
+def _log_likelihoods(between: np.ndarray, readings: np.ndarray, gammas: np.ndarray) -> np.ndarray:
+    """Return how well each γ explains each column of readings, given the variogram `between` them.
 
-
-def _noise_unit(spacing: float, length: float) -> float:
-    """Return the variogram at the samples' spacing, of which each candidate for γ is a multiple."""
-    return float(_variogram(max(spacing / length, _MIN_SPACING_IN_LENGTHS)))
-
-
-def _scores(variogram: np.ndarray, readings: np.ndarray, gammas: np.ndarray) -> np.ndarray:
-    """Return how well each γ explains each column of readings, as a log-likelihood.
-
-    It is the mean of two: the restricted likelihood, and that of the errors when each sample is
-    left out in turn. The first is the steadier, and the second holds even if the model is wrong.
+    A score is the mean of two log-likelihoods: the restricted one, and that of the errors when each
+    sample is left out in turn. The first is steadier, and the second holds for a wrong model too.
     """
     m = len(readings)
 
     # The mean is unknown, so only the contrasts count: the combinations whose weights sum to 0.
     # Subtracting 1/m gives the constant vector the lowest eigenvalue, −1, by which it is dropped.
-    means = variogram.mean(axis=0)
-    covariance = means + means[:, None] - means.mean() - variogram
+    means = between.mean(axis=0)
+    covariance = means + means[:, None] - means.mean() - between
     variances, basis = np.linalg.eigh(covariance - 1 / m)
     variances = variances[1:].clip(0)
     basis = basis[:, 1:]
@@ -165,27 +172,6 @@ def _scores(variogram: np.ndarray, readings: np.ndarray, gammas: np.ndarray) -> 
         left_out = -m * np.log(np.mean(errors**2, axis=0))
         scores[:, index] = (restricted + left_out) / 4
     return scores
-
-
-def _best(
-    scores: np.ndarray,
-    samples: float,
-    directions: tuple[int | None, ...],
-    lengths: np.ndarray,
-    spacing: float,
-) -> Smoothness:
-    """Return the likeliest direction, and in it the means of log ℓ and log γ by likelihood.
-
-    With few samples the likelihood is flat, and its mean is much steadier than its peak.
-    """
-    evidence = special.logsumexp(scores, axis=(1, 2))
-    evidence[0] += _MIN_GAIN + _MIN_GAIN_PER_SAMPLE * samples
-    best = int(evidence.argmax())
-    likelihood = special.softmax(scores[best])
-    length = np.exp(likelihood.sum(axis=1) @ np.log(lengths))
-    noise_ratio = np.exp(likelihood.sum(axis=0) @ np.log(_NOISE_RATIOS))
-    gamma = noise_ratio * _noise_unit(spacing, length)
-    return Smoothness(float(length), float(gamma), directions[best])
 
 
 def columns_by_gaps(readings: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
