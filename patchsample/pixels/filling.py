@@ -91,14 +91,15 @@ def fill_values(
 
     Some pixel must be known. The result has the same type as `values`.
     """
-    levels = pyramid(values, known)
+    levels = pyramid(PyramidLevel.of(values, known))
     if guide is not None:
-        filled = _fill_with_guide(levels, guide, gamma, progress)
+        whole_guide = PyramidLevel.of(guide, np.ones_like(known))
+        filled = fill_with_guide(levels, whole_guide, gamma, progress)
     elif gamma is not None:
-        filled = _fill_alone(effort, levels, 1.0, gamma, progress)
+        filled = fill_alone(levels, gamma=gamma, effort=effort, progress=progress)
     else:
-        trust = trust_in_graph(levels, partial(_fill_alone, effort))
-        filled = _fill_alone(effort, levels, trust, None, progress)
+        trust = trust_in_graph(levels, partial(fill_alone, effort=effort))
+        filled = fill_alone(levels, trust, effort=effort, progress=progress)
     if filled.dtype == values.dtype:
         return filled
 
@@ -111,11 +112,11 @@ def fill_values(
     return filled
 
 
-def _fill_alone(
-    effort: Effort,
+def fill_alone(
     levels: list[PyramidLevel],
-    trust: float,
+    trust: float = 1.0,
     gamma: float | None = None,
+    effort: Effort = FULL,
     progress: Progress = silent,
 ) -> np.ndarray:
     """Fill on a graph that is estimated. With a `trust` of 0, the fill is biharmonic alone."""
@@ -155,11 +156,14 @@ def _biharmonic_steps(effort: Effort, known: np.ndarray, wide_share: float) -> i
     return effort.biharmonic_steps + 2 * round(effort.steps_for_wide_holes * wide_share / 2)
 
 
-def _fill_with_guide(
-    levels: list[PyramidLevel], guide: np.ndarray, gamma: float | None, progress: Progress
+def fill_with_guide(
+    levels: list[PyramidLevel],
+    guide: PyramidLevel,
+    gamma: float | None = None,
+    progress: Progress = silent,
 ) -> np.ndarray:
     """Fill each level on the graph of the guide at that size."""
-    guides = [PyramidLevel.of(guide, np.ones_like(levels[0].known))]
+    guides = [guide]
     while len(guides) < len(levels) - 1:
         guides.append(guides[-1].coarser())
 

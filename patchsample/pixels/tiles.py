@@ -44,6 +44,12 @@ def corner(window: Window) -> tuple[int, int]:
     return rows.start, columns.start
 
 
+def size_of(window: Window) -> tuple[int, int]:
+    """Return the height and the width of a window."""
+    rows, columns = window
+    return rows.stop - rows.start, columns.stop - columns.start
+
+
 def widened(window: Window, margin: int, shape: tuple[int, ...]) -> Window:
     """Return a window with a margin on each side, as far as a picture of this shape goes."""
     rows, columns = window
@@ -67,9 +73,7 @@ class Tile:
         self.core = core
         self.window = widened(core, halo, shape)
         self.rims = _rims(self.window, shape)
-        rows, columns = self.window
-        self.height = rows.stop - rows.start
-        self.width = columns.stop - columns.start
+        self.height, self.width = size_of(self.window)
 
         # A span fills one cache line. With an odd number of lines in a row, and of rows in a plane,
         # neither rows nor planes compete for the same sets of the cache.

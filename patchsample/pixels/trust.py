@@ -37,7 +37,7 @@ def trust_in_graph(levels: list[PyramidLevel], fill: Fill) -> float:
     values, known, held_out = _sample_windows(levels)
     if np.count_nonzero(held_out) < _FEWEST_HELD_OUT:
         return 1.0
-    trial = pyramid(values, known & ~held_out)
+    trial = pyramid(PyramidLevel.of(values, known & ~held_out))
     smooth = fill(trial, 0.0)[held_out]
     on_graph = fill(trial, 1.0)[held_out]
 

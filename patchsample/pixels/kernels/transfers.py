@@ -8,15 +8,15 @@ import numpy as np
 
 from patchsample.runtime.compiling import helper, kernel
 
-# An outlier of more units than this would overflow float32 when it is squared.
-_MOST_UNITS = 1e9
+# A value of more units than this is extreme, and is cut off: float32 would lose the rest beside it.
+MOST_UNITS = 1e5
 
 Corner = tuple[int, int]
 
 
 @helper
 def _in_units(value: float, origin: float, inverse_unit: float) -> float:
-    return min(max((value - origin) * inverse_unit, -_MOST_UNITS), _MOST_UNITS)
+    return min(max((value - origin) * inverse_unit, -MOST_UNITS), MOST_UNITS)
 
 
 @kernel
