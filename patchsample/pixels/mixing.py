@@ -1,0 +1,126 @@
+"""Fill in a scene with the mixture of methods that does best on held-out pixels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from patchsample.pixels.candidates import Candidates, Method, methods_for
+from patchsample.pixels.figures import Figures, Hidden, sample_depths
+from patchsample.pixels.pieces import over_pieces
+from patchsample.pixels.scales import Scale
+from patchsample.pixels.scene import Scene
+from patchsample.pixels.trials import Trial, make_trial
+from patchsample.pixels.weighing import FEWEST_WINDOWS, Evidence, Mixture, weigh
+from patchsample.runtime.parallel import thread_map
+from patchsample.runtime.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The errors of one group's hidden pixels, each of shape (pixels, bands) and in units."""
+
+    hidden: Hidden
+    by_method: dict[Method, np.ndarray]
+    baseline: np.ndarray
+
+    def of(self, mixture: Mixture) -> np.ndarray:
+        """Return the errors of a mixture."""
+        errors = [self.by_method[method] for method in mixture.methods]
+        return np.einsum("mp,mpb->pb", mixture.at(self.hidden.depths), errors)
+
+
+def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progress) -> Figures:
+    """Write the wanted values to `out`. The figures are mean squared errors, in units."""
+    methods = methods_for(scene)
+    all_errors = trial_errors(make_trial(scene, scale), scale, methods)
+    mixtures = _choose_mixtures(scene, methods, all_errors)
+
+    def fill(piece: Scene, report: Progress) -> np.ndarray:
+        piece = replace(piece, values=scale.to_units(piece.values))
+        candidates = Candidates(piece, scale)
+        filled = np.empty(piece.values.shape, out.dtype)
+        for number, group in enumerate(piece.groups):
+            if group.wanted.any():
+                mixed = _mix(candidates, number, mixtures[number])
+                rows, columns = np.nonzero(group.wanted)
+                bands = np.arange(filled.shape[2])[group.bands]
+                values = scale.of_bands(bands).from_units(mixed, out.dtype)
+                filled[rows[:, None], columns[:, None], bands] = values
+            report((number + 1) / len(piece.groups))
+        return filled
+
+    over_pieces(fill, scene, out, progress)
+
+    figures = Figures.unknown(scene.values.shape[2])
+    for number, errors in all_errors.items():
+        figures.enter(
+            bands=scene.bands[number],
+            hidden=errors.hidden,
+            real_counts=sample_depths(scene, number),
+            losses=errors.of(mixtures[number]) ** 2,
+            baseline_losses=errors.baseline**2,
+        )
+    return figures
+
+
+def trial_errors(
+    trial: Trial,
+    scale: Scale,
+    methods: list[Method],
+    gamma: float | None = None,
+    trust: float = 1.0,
+) -> dict[int, Errors]:
+    """Fill in a trial by each method. Return the errors by the number of each group with any."""
+    scene = replace(trial.scene, values=scale.to_units(trial.scene.values))
+    candidates = Candidates(scene, scale, gamma, trust)
+
+    def errors_of(number: int) -> Errors:
+        group = scene.groups[number]
+        values = scene.values[..., group.bands]
+        truth = values[group.wanted]
+        baseline = scene.nearest[number].fill(values)[group.wanted] - truth
+        errors = thread_map(lambda method: candidates.fill(number, method) - truth, methods)
+        return Errors(Hidden.of(trial, number), dict(zip(methods, errors, strict=True)), baseline)
+
+    tried = [number for number, group in enumerate(scene.groups) if group.wanted.any()]
+    return {number: errors_of(number) for number in tried}
+
+
+def _mix(candidates: Candidates, number: int, mixture: Mixture) -> np.ndarray:
+    """Return the wanted values of a group, as a mixture fills them in."""
+    scene = candidates.scene
+    weights = mixture.at(scene.nearest[number].depths(scene.groups[number].wanted))
+
+    def weighted_fill(index: int) -> np.ndarray:
+        return weights[index, :, None] * candidates.fill(number, mixture.methods[index])
+
+    used = np.flatnonzero(weights.any(axis=1)).tolist()
+    return np.sum(thread_map(weighted_fill, used), axis=0)
+
+
+def _choose_mixtures(
+    scene: Scene, methods: list[Method], all_errors: dict[int, Errors]
+) -> list[Mixture]:
+    """Return each group's mixture. A group with little evidence of its own follows the others."""
+    if not all_errors:
+        untried = Method.GRAPH if scene.guide is None else Method.GUIDED
+        return [Mixture.of(untried)] * len(scene.groups)
+
+    evidence = {}
+    real_holes = {}
+    for number, errors in all_errors.items():
+        evidence[number] = Evidence.of(list(errors.by_method.values()), errors.hidden)
+        hole_size = len(errors.hidden.depths) / len(evidence[number].products)
+        real_holes[number] = np.count_nonzero(scene.groups[number].wanted) / hole_size
+
+    own = {
+        number: weigh(methods, evidence[number], real_holes[number])
+        for number in evidence
+        if len(evidence[number].products) >= FEWEST_WINDOWS
+    }
+    wanting = [number for number, group in enumerate(scene.groups) if group.wanted.any()]
+    if all(number in own for number in wanting):
+        common = own[wanting[0]]
+    else:
+        common = weigh(methods, Evidence.pooled(list(evidence.values())), sum(real_holes.values()))
+    return [own.get(number, common) for number in range(len(scene.groups))]
