@@ -1,12 +1,18 @@
 """Fill in the bands of a picture, each of which may have its own gaps."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
-from patchsample.pixels.filling import fill_values
-from patchsample.runtime.progress import Progress, parts, silent
+from patchsample.pixels.classes import fill_classes
+from patchsample.pixels.dtypes import Conversion, for_kernels, needs_conversion
+from patchsample.pixels.figures import Figures
+from patchsample.pixels.mixing import fill_by_mixture
+from patchsample.pixels.samples import fill_on_graph, is_plain_samples
+from patchsample.pixels.scales import Scale, larger_scale
+from patchsample.pixels.scene import Scene
+from patchsample.runtime.progress import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -22,11 +28,16 @@ class HeldOut:
 
 @dataclass(frozen=True, eq=False)
 class Filled:
-    """The values filled in, a `HeldOut` for each band, and what to tell the user."""
+    """The values filled in, a `HeldOut` for each band, and what to tell the user.
+
+    `too_wide` says that a band has no figures because its holes are far wider than any that could
+    be hidden.
+    """
 
     values: np.ndarray
     held_out: tuple[HeldOut, ...]
     warnings: tuple[str, ...]
+    too_wide: bool = False
 
 
 def fill_bands(
@@ -44,22 +55,99 @@ def fill_bands(
     `values` is (height, width, bands), and the masks are (height, width, 1 or bands). A value that
     is in neither mask is never read, and comes back as it was. So does a band with nothing known.
     """
-    out = values.copy()
-    count = values.shape[2]
-    groups = [slice(None)] if known.shape[2] == 1 else [slice(c, c + 1) for c in range(count)]
-    for bands, report in zip(groups, parts(progress, len(groups)), strict=True):
-        here = known[..., bands][..., 0]
-        if not here.any():
-            continue
-        if classes:
-            nearest = ndimage.distance_transform_edt(
-                ~here, return_distances=False, return_indices=True
-            )
-            filled = values[..., bands][tuple(nearest)]
-        else:
-            filled = fill_values(
-                values[..., bands], here, guide=guide, gamma=gamma, progress=report
-            )
-        changed = np.broadcast_to(wanted, values.shape)[..., bands] | here[..., None]
-        np.copyto(out[..., bands], filled, where=changed)
-    return Filled(out, (HeldOut(),) * count, ())
+    n_bands = values.shape[2]
+    has_known = np.array([known[..., plane].any() for plane in range(known.shape[2])])
+    if not has_known.any() or (gamma is None and not wanted.any()):
+        return Filled(values.copy(), (HeldOut(),) * n_bands, ())
+
+    if not has_known.all():
+        live = np.flatnonzero(has_known)
+        filled = fill_bands(
+            values[..., live],
+            known[..., live],
+            np.broadcast_to(wanted, values.shape)[..., live],
+            guide=guide,
+            gamma=gamma,
+            classes=classes,
+            progress=progress,
+        )
+        out = values.copy()
+        out[..., live] = filled.values
+        by_band = dict(zip(live.tolist(), filled.held_out, strict=True))
+        held_out = tuple(by_band.get(band, HeldOut()) for band in range(n_bands))
+        return replace(filled, values=out, held_out=held_out)
+
+    if classes:
+        out = values.copy()
+        return _result(out, fill_classes(Scene.of(values, known, wanted), out, progress))
+
+    if guide is not None:
+        guide = _guide_in_units(guide)
+    changed = wanted if gamma is None else wanted | known
+    if needs_conversion(values, known):
+        converted, conversions = _converted(values, known)
+        filled_values, figures = _fill(Scene.of(converted, known, wanted, guide), gamma, progress)
+        out = values.copy()
+        for band, conversion in enumerate(conversions):
+            where = np.broadcast_to(changed, values.shape)[..., band]
+            out[where, band] = conversion.back(filled_values[where, band])
+        with np.errstate(over="ignore"):
+            factors = np.ldexp(1.0, [conversion.exponent for conversion in conversions])
+        return _result(out, figures.times(factors))
+
+    out, figures = _fill(Scene.of(for_kernels(values), known, wanted, guide), gamma, progress)
+    if out.dtype != values.dtype:
+        filled_values = out
+        out = values.copy()
+        where = np.broadcast_to(changed, values.shape)
+        is_float = values.dtype.kind == "f"
+        out[where] = filled_values[where] if is_float else np.rint(filled_values[where])
+    return _result(out, figures)
+
+
+def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.ndarray, Figures]:
+    """Return the values of a scene filled in, and the RMSEs of its trial."""
+    out = scene.values.copy()
+    scale = Scale.of(scene)
+    if gamma is not None or is_plain_samples(scene):
+        figures = fill_on_graph(scene, scale, gamma, out, progress)
+    else:
+        figures = fill_by_mixture(scene, scale, out, progress)
+    figures = figures.square_roots().times(scale.units)
+
+    # Extreme values were cut off, so fill in the pixels next to them again, in larger units.
+    larger = larger_scale(scene, scale)
+    while larger is not None:
+        near_extremes, scale = larger
+        fill_by_mixture(near_extremes, scale, out, silent)
+        # The error of these few pixels may dwarf all others, and no trial can tell it.
+        figures.forget(near_extremes.wanted_bands().any(axis=(0, 1)))
+        larger = larger_scale(scene, scale)
+    return out, figures
+
+
+def _converted(values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, list[Conversion]]:
+    """Return very large values as float64 of a safe size, and each band's conversion."""
+    converted = np.zeros(values.shape)
+    conversions = []
+    for band in range(values.shape[2]):
+        where = np.broadcast_to(known, values.shape)[..., band]
+        conversion = Conversion.of(values[where, band])
+        converted[where, band] = conversion.forward(values[where, band])
+        conversions.append(conversion)
+    return converted, conversions
+
+
+def _guide_in_units(guide: np.ndarray) -> np.ndarray:
+    everywhere = np.ones((*guide.shape[:2], 1), bool)
+    if needs_conversion(guide, everywhere):
+        guide, _ = _converted(guide, everywhere)
+    return Scale.of(Scene.of(guide, everywhere, ~everywhere)).to_units(guide)
+
+
+def _result(values: np.ndarray, figures: Figures) -> Filled:
+    held_out = tuple(
+        HeldOut(error, baseline) if math.isfinite(error) and math.isfinite(baseline) else HeldOut()
+        for error, baseline in zip(figures.errors.tolist(), figures.baselines.tolist(), strict=True)
+    )
+    return Filled(values, held_out, warnings=(), too_wide=bool(figures.too_wide.any()))
