@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from patchsample.tables.clean import CleanText, Column
-from patchsample.tables.numbers import BLANKS, DECIMAL, parse_numbers
+from patchsample.tables.numbers import BLANKS, DECIMAL, decimal_marks, parse_numbers
 from patchsample.tables.texts import Texts, concatenate, from_whole_numbers
 
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")  # 007 is no such number, but a name.
@@ -16,6 +17,8 @@ _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")  # 007 is no such number, but a
 # Whole numbers are ranked by way of an array as long as the largest, if that is not too long.
 _SLOTS_PER_CELL = 16
 _SPARE_SLOTS = 1000
+# This many cells of a column show its decimal mark.
+_CELLS_SAMPLED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +99,36 @@ class Cells:
         """
         values = self.decimals(column)
         is_plain = np.isfinite(values)
-        if is_plain.all() or (is_plain | self.blank(column, blanks)).all():
+        are_plain = is_plain.all() or (is_plain | self.blank(column, blanks)).all()
+        if are_plain and not self._has_decimal_commas:
             return values
-        # Some cell has a decimal comma or groups of thousands, or is no number at all.
+        # Some cell may have a decimal comma or groups of thousands, or be no number at all.
         texts = self._text_of(column)
         cells = ["" if text.casefold() in blanks else text for text in texts.distinct]
         lines = self.lines[texts.first_rows()].tolist()
-        return parse_numbers(cells, lines, name, self.separator)[texts.codes]
+        numbers = parse_numbers(cells, lines, name, self.separator, self._decimal_marks)
+        return numbers[texts.codes]
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The decimal marks that the columns show."""
+        columns = range(len(self.columns))
+        rows = range(min(len(self), _CELLS_SAMPLED))
+        first_rows = [[self.cell(row, column) for column in columns] for row in rows]
+        marks = {","} if self._has_decimal_commas else set()
+        for cells in zip(*first_rows, strict=True):
+            marks |= decimal_marks(cells, self.separator)
+        return marks
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        """Whether any column shows that its decimal mark is the comma."""
+        # This is quicker than `_decimal_marks`, as a column that pandas parsed has no comma.
+        return any(
+            "," in decimal_marks(stored.distinct[:_CELLS_SAMPLED], self.separator)
+            for stored in self.columns
+            if isinstance(stored, Texts)
+        )
 
     def _text_of(self, column: int) -> Texts:
         stored = self.columns[column]

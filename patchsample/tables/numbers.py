@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +50,30 @@ def is_fraction(cell: str) -> bool:
     return bool(re.search(r"[.,]\d*[1-9]", cell))
 
 
+def decimal_marks(cells: Sequence[str], separator: str) -> set[str]:
+    """Return the decimal marks that some cells of a column show, or none if any is no number."""
+    numbers = [_parse(cell) for cell in cells if not is_blank(cell)]
+    if any(math.isnan(number.value) for number in numbers):
+        return set()
+    evident = {number.mark for number in numbers if number.mark and not number.is_ambiguous}
+    # Semicolons split a table because its decimal mark is the comma.
+    if not evident and separator == ";" and any(number.mark == "," for number in numbers):
+        return {","}
+    return evident
+
+
 def parse_numbers(
-    cells: Sequence[str], lines: Sequence[int], name: str, separator: str
+    cells: Sequence[str],
+    lines: Sequence[int],
+    name: str,
+    separator: str,
+    table_marks: Collection[str] = (),
 ) -> np.ndarray:
     """Return the numbers in a column, with NaN for an empty cell. Errors call the column `name`.
 
     A cell like 1,234 is read as the rest of the column is. With no other clue, a point is decimal,
-    and a comma is decimal in a table split by semicolons. Any other case is an error.
+    and a comma is decimal in a table split by semicolons, unless the table's columns show only the
+    other decimal mark: `table_marks` has those that they show. Any other case is an error.
     """
     # Read each cell by itself, and note what it shows of the column's decimal mark.
     values = np.empty(len(cells))
@@ -75,6 +92,13 @@ def parse_numbers(
     for mark, rows in ambiguous_rows.items():
         # With no evidence from other cells, the mark is decimal where that is the custom.
         is_customary = (mark == "." or separator == ";") and len(ambiguous_rows) == 1
+        is_odd_one_out = len(ambiguous_rows) == 1 and set(table_marks) == {_OTHER_MARK[mark]}
+        if not evident_marks and is_odd_one_out:
+            is_customary = False
+            # Beside 82, 2.555 is a whole number too. A column of 2.555 alone may be either.
+            has_unmarked_cells = len(rows) < np.count_nonzero(~np.isnan(values))
+            if has_unmarked_cells:
+                evident_marks = {_OTHER_MARK[mark]}
         if evident_marks == {mark} or (not evident_marks and is_customary):
             continue
         if len(evident_marks) != 1:

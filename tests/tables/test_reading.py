@@ -125,6 +125,25 @@ def test_numbers_follow_their_column(cells, expected):
     assert parse_numbers(cells, range(len(cells)), "x", ";").tolist() == expected
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("2.555;1,921\n82;-1,607\n", [2555, 82]),
+        ("2.555;0,5\n82;3\n", [2555, 82]),
+        ("2.555;0.5\n82;3\n", [2.555, 82]),
+        ("2.555;0,5\n8.25;3\n", [2.555, 8.25]),
+        ("2.555;1,2 or 3\n82;3\n", [2.555, 82]),
+    ],
+)
+def test_a_column_with_no_clue_follows_the_other_columns(text, expected, either_reader):
+    assert read(spec_of(text, 2, ";")).numbers(0, "x").tolist() == expected
+
+
+def test_points_that_may_be_either_beside_decimal_commas_are_refused(either_reader):
+    with pytest.raises(ps.InputError, match=r"line 1: x is '2\.555', which may be a fraction"):
+        read(spec_of("2.555;0,5\n3.100;3\n", 2, ";")).numbers(0, "x")
+
+
 @pytest.mark.parametrize("line_break", ["", "\n"])
 def test_a_quoted_cell_may_be_very_long(line_break):
     outline = f"POLYGON (({line_break}" + "7.123456 46.123456, " * 10_000 + "))"
