@@ -14,11 +14,14 @@ from patchsample.graphs.defaults import GAMMA
 from patchsample.graphs.directions import as_components, from_components
 from patchsample.graphs.places.space import Places
 from patchsample.graphs.places.surface import Surfaces
+from patchsample.graphs.places.variogram import Smoothness
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.runtime.progress import Progress, parts
 from patchsample.tables import limits
 
 _MAX_SMOOTHNESSES = 16
+# With up to this many readings of a quantity, each part of them gets a fit of its own.
+_FEW_READINGS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,15 +93,23 @@ def graph_decoder(graph: Graph, gamma: float | None, power: int) -> Decoder:
 
 
 def surface_decoder(places: Places, everything: Readings) -> Decoder:
-    """Return a decoder for any part of some readings, with the smoothness that fits them all."""
+    """Return a decoder for any part of some readings, which fits the smoothness to them."""
     # Each smoothness needs its own solves, so many quantities share one.
     groups = np.arange(everything.quantities.max() + 1)
     if len(groups) > _MAX_SMOOTHNESSES:
         groups[:] = 0
     surfaces = Surfaces(places, measured=everything.draw.nodes)
-    fitted = surfaces.fit(everything.draw, everything.values, groups[everything.quantities])
+
+    def fit(readings: Readings) -> list[Smoothness]:
+        return surfaces.fit(readings.draw, readings.values, groups[readings.quantities])
+
+    # A fit to few readings learns so much from each that it would flatter the held-out error.
+    n_readings = np.count_nonzero(~np.isnan(everything.values))
+    are_few = n_readings <= _FEW_READINGS * (groups.max() + 1)
+    fitted_to_all = None if are_few else fit(everything)
 
     def decode(readings: Readings, wanted: np.ndarray, progress: Progress) -> Decoded:
+        fitted = fitted_to_all or fit(readings)
         smoothness = [fitted[group] for group in groups[readings.quantities]]
         signal = surfaces.decode(readings.draw, readings.values, smoothness, wanted, progress)
         return Decoded(signal, unreached=np.empty(0, np.intp), warnings=[])

@@ -104,6 +104,25 @@ def test_clustered_samples_get_a_warning_and_scattered_ones_do_not(flags, fill):
     assert "for 'near':" in warning
 
 
+def test_with_few_stations_the_held_out_error_is_that_of_leaving_each_out(fill):
+    sites = scattered(8)
+    readings = sites["x"] + np.random.default_rng(0).normal(0, 5, 8)
+    misses = [fill(sites.assign(v=readings.drop(i))).table["v"][i] - readings[i] for i in range(8)]
+    (score,) = fill(sites.assign(v=readings)).report["held_out"]
+    assert score["error"] == pytest.approx(np.sqrt(np.mean(np.square(misses))))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sparse_columns_on_awkward_places_are_filled_in(seed, fill):
+    rng = np.random.default_rng(seed)
+    sites = (scattered(30, seed) // [1, 20, 50, 100][seed % 4]).assign(
+        full=rng.integers(3, size=30)
+    )
+    for count in (1, 2, 3):
+        sites[f"of {count}"] = pd.Series(rng.normal(size=count))
+    assert np.isfinite(fill(sites.assign(constant=2.5)).table.to_numpy()).all()
+
+
 def test_a_north_wind_is_northerly_with_angles(fill):
     wind = pd.Series(np.random.default_rng(1).integers(-25, 25, 30) % 360)
     sites = scattered(80).assign(wind_direction=wind, speed=wind / 100)
