@@ -18,6 +18,9 @@ _MAX_EDGES = 60_000
 _MAX_DOTS = 200_000
 # A graph with this many edges is drawn without any, as a sample of them would show no structure.
 _HOPELESS_EDGES = 10 * _MAX_EDGES
+# With this many places, a result is drawn as a map, with dots of this many times the area.
+_MAP_NODES = 3000
+_MAP_DOT_SCALE = 7
 # More shapes than this are stored as pixels, which keeps an SVG or a PDF small.
 _MAX_VECTOR_SHAPES = 5000
 
@@ -57,6 +60,10 @@ class Canvas:
 
         # Together, the dots cover about a sixth of a panel.
         self.dot_area = float(np.clip(900 * inches**2 * aspect / named.graph.n_nodes, 4, 110))
+        # The many places of a map are drawn so large that they close up.
+        self.result_area = self.dot_area
+        if named.places and len(self.xy) >= _MAP_NODES:
+            self.result_area *= _MAP_DOT_SCALE
 
         self._draw_edges(named.graph.weights)
         for axes in self.panels:

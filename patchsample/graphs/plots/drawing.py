@@ -83,7 +83,8 @@ def plot_result(named: NamedGraph, samples: Samples, signal: np.ndarray, plot_fo
         if with_rings:
             ringed = np.unique(samples.draw.nodes[~np.isnan(samples.values[:, column])])
         if samples.classes is None:
-            _draw_quantity(canvas, axes, signal[:, column], ringed)
+            is_angle = samples.angles[samples.quantity_of_column[column]]
+            _draw_quantity(canvas, axes, signal[:, column], ringed, is_angle)
         else:
             _draw_classes(canvas, axes, signal[:, column].astype(int), ringed, samples.classes)
         if len(signal) <= SMALL_GRAPH_NODES:
@@ -108,10 +109,16 @@ def _columns_to_show(signal: np.ndarray, quantities: int) -> np.ndarray:
     return filled[np.unique(evenly)]
 
 
-def _draw_quantity(canvas: Canvas, axes: Axes, values: np.ndarray, ringed: np.ndarray) -> None:
+def _draw_quantity(
+    canvas: Canvas, axes: Axes, values: np.ndarray, ringed: np.ndarray, is_angle: bool
+) -> None:
     nodes = shuffled(np.arange(len(values)))
     scale = {"vmin": values.min(), "vmax": values.max(), "cmap": "viridis"}
-    dots = canvas.scatter(axes, nodes, c=values[nodes], s=canvas.dot_area, lw=0, **scale)
+    # The colours of directions go round a circle, so that 359 looks like 1.
+    if is_angle:
+        lowest = -180 if values.min() < 0 else 0
+        scale = {"vmin": lowest, "vmax": lowest + 360, "cmap": "twilight_shifted"}
+    dots = canvas.scatter(axes, nodes, c=values[nodes], s=canvas.result_area, lw=0, **scale)
     canvas.scatter(axes, ringed, c=values[ringed], **scale, **_ring_style(canvas, len(ringed)))
     canvas.figure.colorbar(dots, ax=axes, shrink=0.7)
 
@@ -124,7 +131,7 @@ def _draw_classes(
     axes.legend(
         handles=legend, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9
     )
-    canvas.scatter(axes, nodes, c=palette[codes[nodes]], s=canvas.dot_area, lw=0)
+    canvas.scatter(axes, nodes, c=palette[codes[nodes]], s=canvas.result_area, lw=0)
     canvas.scatter(axes, ringed, c=palette[codes[ringed]], **_ring_style(canvas, len(ringed)))
 
 
