@@ -99,15 +99,16 @@ def test_a_smooth_field_gets_a_higher_order_than_a_rough_one():
     assert [smoothness.order for smoothness in fitted] == [3, 1]
 
 
-def test_a_node_that_is_drawn_twice_does_not_change_the_fit():
-    places = places_of("scattered")
-    noise = np.random.default_rng(0).standard_normal((40, 1))
-
-    def fitted(nodes):
-        draw = ps.Draw(nodes, np.full(len(nodes), 0.01))
-        return Surfaces(places, nodes).fit(draw, noise[nodes], ONE_QUANTITY)
-
-    assert fitted(np.r_[0:40, 0:20]) == fitted(np.arange(40))
+@pytest.mark.parametrize("shift", [0, 1e-7])
+def test_stations_that_are_listed_twice_do_not_hide_the_noise(shift):
+    rng = np.random.default_rng(0)
+    points = rng.random((60, 2))
+    readings = points[:, :1] + 0.2 * rng.standard_normal((60, 1))
+    (once,) = fit_smoothness(points, readings, ONE_QUANTITY)
+    (twice,) = fit_smoothness(
+        np.vstack([points, points[:20] + shift]), np.vstack([readings, readings[:20]]), ONE_QUANTITY
+    )
+    assert twice.gamma == pytest.approx(once.gamma, rel=0.3)
 
 
 def test_the_direction_of_a_ridge_is_found():

@@ -10,6 +10,7 @@ from scipy import special
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist, squareform
 
+from patchsample.graphs.places.space import merge_close
 from patchsample.graphs.places.variogram import ORDERS, Smoothness, stretched, variogram
 
 # The candidates for ℓ run from a share of the samples' spacing to a share of their extent. A higher
@@ -30,6 +31,8 @@ _SPACING_NEIGHBOR = 4
 # spacing counts as less than this share of that one.
 _FAR_SHARE = 0.2
 _MIN_SPACING_IF_UNEVEN = 0.2
+# Rows that are within this share of the spacing may be one station.
+_SAME_STATION = 0.02
 # Below this many ℓ, the variogram is lost to rounding.
 _MIN_SPACING_IN_LENGTHS = 1e-2
 
@@ -91,7 +94,8 @@ class _Search:
         self._prior = np.where(_NOISE_PRIOR < 0, -np.inf, 0) if for_mesh else _NOISE_PRIOR
         # On the sphere, no direction is the same everywhere.
         self._directions = _DIRECTIONS if points.shape[1] == 2 else ()
-        self._groups = _groups(points, readings, quantities)
+        rows = _without_copies(points, readings, _SAME_STATION * self._spacing)
+        self._groups = _groups(points[rows], readings[rows], quantities)
         self._count = quantities.max() + 1
         self._scored: dict[tuple[int, int | None], np.ndarray] = {}
 
@@ -180,6 +184,16 @@ def columns_by_gaps(readings: np.ndarray, columns: np.ndarray) -> list[np.ndarra
     for column in columns.tolist():
         alike.setdefault(np.isnan(readings[:, column]).tobytes(), []).append(column)
     return [np.array(same) for same in alike.values()]
+
+
+def _without_copies(points: np.ndarray, readings: np.ndarray, cell: float) -> np.ndarray:
+    """Return the rows that do not repeat the readings of an earlier row at about the same place.
+
+    A node that is drawn twice, or a station that is listed twice, would pass for a lack of noise.
+    """
+    _, station_of_row = merge_close(points, cell)
+    keys = np.column_stack([station_of_row, np.nan_to_num(readings, nan=np.inf)])
+    return np.sort(np.unique(keys, axis=0, return_index=True)[1])
 
 
 def _groups(points: np.ndarray, readings: np.ndarray, quantities: np.ndarray) -> list[_Group]:

@@ -79,11 +79,8 @@ class Surfaces:
     def fit(self, draw: Draw, values: np.ndarray, quantities: np.ndarray) -> list[Smoothness]:
         """Return the smoothness of each quantity. `quantities` numbers that of each column."""
         points = self._points[draw.nodes]
-        # A row that merely comes again, as in a draw with replacement, would pass for no noise.
-        copies = np.hstack([points, np.nan_to_num(values, nan=np.inf)])
-        rows = np.sort(np.unique(copies, axis=0, return_index=True)[1])
         with serial_blas():
-            return fit_smoothness(points[rows], values[rows], quantities, not self._is_exact)
+            return fit_smoothness(points, values, quantities, for_mesh=not self._is_exact)
 
     def decode(
         self,
