@@ -297,6 +297,7 @@ def reconstruct(
         gamma=gamma,
         power=power,
         plot_format=plot_format,
+        count_edges=as_json,
         stages=Stages(not quiet),
     )
     _deliver(result, output, plot, as_json)

@@ -40,9 +40,13 @@ def fill_in(
     gamma: float | None,
     power: int | None,
     plot_format: str | None,
+    count_edges: bool,
     stages: Stages,
 ) -> Output:
-    """Return the table of measurements at `path`, with every node of the graph in it."""
+    """Return the table of measurements at `path`, with every node of the graph in it.
+
+    The report has the number of edges only with `count_edges`, as places may need no triangles.
+    """
     named = read_graph(file, stages, options, measurements=path)
     n_nodes = len(named.names)
     with storage.prefix_errors(path):
@@ -57,22 +61,21 @@ def fill_in(
         samples = replace(
             samples, draw=replace(samples.draw, nodes=node_of_site[samples.draw.nodes])
         )
-    with storage.prefix_errors(file.path):
-        graph = named.graph
     quantities = samples.layout.quantities
+    readings = Readings(samples.draw, samples.values, samples.quantity_of_column)
 
     # Rebuild every node from all the samples, and then some samples from the others.
+    with storage.prefix_errors(file.path):
+        decode = _decoder(file, named, readings, samples.angles, labels, gamma, power)
     with stages("reconstruct") as progress, storage.prefix_errors(path):
-        readings = Readings(samples.draw, samples.values, samples.quantity_of_column)
-        decode = _decoder(named, readings, samples.angles, labels, gamma, power)
-        decoded = decode(readings, np.arange(graph.n_nodes), progress)
+        decoded = decode(readings, np.arange(len(named.names)), progress)
     with stages("check") as progress:
         scores = cross_validate(
             decode,
             samples.draw,
             samples.values,
             angles=samples.angles,
-            n_nodes=graph.n_nodes,
+            n_nodes=len(named.names),
             labels=labels,
             progress=progress,
         )
@@ -111,7 +114,7 @@ def fill_in(
         plot=plot,
         report={
             "nodes": n_nodes,
-            "edges": graph.n_edges,
+            "edges": named.graph.n_edges if count_edges else None,
             "measured": len(np.unique(samples.draw.nodes)),
             "times": times,
             "converged": not decoded.warnings,
@@ -124,6 +127,7 @@ def fill_in(
 
 
 def _decoder(
+    file: GraphFile,
     named: NamedGraph,
     readings: Readings,
     angles: list[bool],
@@ -132,16 +136,15 @@ def _decoder(
     power: int | None,
 ) -> Decoder:
     """Return the decoder that suits the graph, the measurements and the user's flags."""
-    graph = named.graph
     if labels:
-        return class_decoder(graph)
+        return class_decoder(named.graph)
 
     # Between places the smoothness is fitted, unless the user has chosen the penalty.
-    has_own_penalty = gamma is not None or power is not None or graph.laplacian == "normalized"
+    has_own_penalty = gamma is not None or power is not None or file.laplacian == "normalized"
     if named.places and not has_own_penalty and can_fit_surface(named.places, readings.draw.nodes):
         decode = surface_decoder(named.places, readings.as_components(angles))
     else:
-        decode = graph_decoder(graph, gamma, power or POWER)
+        decode = graph_decoder(named.graph, gamma, power or POWER)
     return around_the_circle(decode, angles) if any(angles) else decode
 
 
