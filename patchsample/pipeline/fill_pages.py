@@ -10,6 +10,7 @@ from patchsample.image.picture import opaque
 from patchsample.image.stack import Page
 from patchsample.options import as_positive
 from patchsample.pipeline import held_out
+from patchsample.pipeline.collar import count_in_collar
 from patchsample.pipeline.incomplete import Incomplete
 from patchsample.pipeline.layers import Layer
 from patchsample.pipeline.missing import IncompletePage, one_plane_if_equal
@@ -33,6 +34,10 @@ class Tally:
         Each band's error on known pixels that were hidden, beside the nearest known pixel's.
     classes
         Whether those errors are rates of wrong classes, rather than RMSEs.
+    too_wide
+        Whether a page has holes far wider than any that could be hidden.
+    in_collar
+        How many of the filled pixels lie in wide regions of no-data that touch the border.
     """
 
     pixels: int
@@ -40,6 +45,23 @@ class Tally:
     left_out: int
     held_out: list[HeldOut]
     classes: bool
+    too_wide: bool
+    in_collar: int
+
+    def cautions(self) -> list[str]:
+        """Return the warnings that the command gives on how far to trust the fill."""
+        cautions = []
+        if self.too_wide:
+            cautions.append(
+                "the holes are far wider than any that could be hidden to measure the error, "
+                "so their middles are only a smooth guess: `max_distance` leaves those out"
+            )
+        if self.in_collar:
+            cautions.append(
+                f"at least {self.in_collar:,} of the filled pixels lie in a wide border of no-data: "
+                "`holes_only` keeps that border empty"
+            )
+        return cautions
 
     def describe(self, output: object) -> str:
         """Return a few lines on it, for a picture that was written to `output`."""
@@ -48,7 +70,7 @@ class Tally:
         if self.left_out:
             lines.append(f"Left out, and still missing: {counted(self.left_out, 'pixel')}")
         if self.filled:
-            lines += held_out.describe(self.held_out, self.classes)
+            lines += held_out.describe(self.held_out, self.classes, self.too_wide)
         return "\n  ".join(lines)
 
 
@@ -87,6 +109,7 @@ def fill_pages(
 
     filled_pages = []
     figures = []
+    too_wide = False
     with stages("fill") as progress:
         for page, page_guide, report in zip(
             pages, guides, parts(progress, len(pages)), strict=True
@@ -102,6 +125,7 @@ def fill_pages(
                 progress=report,
             )
             figures.append(filled.held_out)
+            too_wide = too_wide or filled.too_wide
             warnings += filled.warnings
 
             alpha = _filled_alpha(page, picture.has_mask)
@@ -120,6 +144,8 @@ def fill_pages(
         left_out=sum(_count_pixels(page.missing) for page in filled_pages),
         held_out=held_out.pool(figures, [_wanted_by_band(page) for page in pages], any_classes),
         classes=any_classes,
+        too_wide=too_wide,
+        in_collar=0 if picture.has_mask else sum(map(count_in_collar, pages)),
     )
     # The pages of a stack tend to give the same warnings.
     return FilledPicture(filled_pages, tally, list(dict.fromkeys(warnings)))

@@ -1,17 +1,21 @@
 """The error of a fill on known pixels that were hidden from it: over a stack, and in words."""
 
-import math
 from collections.abc import Sequence
 
 from patchsample.pixels.bands import HeldOut
 
 _MOST_BANDS_LISTED = 12  # The bands of a spectrum would flood the terminal.
+# Pages with no figure tend to have the widest holes, so a mean without them would flatter.
+_LEAST_SHARE_SCORED = 0.8
 
 
 def pool(
     pages: Sequence[Sequence[HeldOut]], weights: Sequence[Sequence[int]], classes: bool
 ) -> list[HeldOut]:
-    """Return each band's figures over all pages. A page counts by the values filled in it."""
+    """Return each band's figures over all pages. A page counts by the values filled in it.
+
+    A band has no figure if the pages that lack one hold more than a small share of those values.
+    """
     power = 1 if classes else 2  # Rates are averaged as they are, and RMSEs by their squares.
     pooled = []
     for band in range(max(map(len, pages))):
@@ -28,7 +32,7 @@ def pool(
     return pooled
 
 
-def describe(held_out: Sequence[HeldOut], classes: bool) -> list[str]:
+def describe(held_out: Sequence[HeldOut], classes: bool, too_wide: bool = False) -> list[str]:
     """Return lines that set each band's error beside that of the nearest known pixel.
 
     Examples
@@ -42,8 +46,10 @@ def describe(held_out: Sequence[HeldOut], classes: bool) -> list[str]:
         for number, band in enumerate(held_out, start=1)
         if band.error is not None and band.baseline is not None
     }
+    if not scored and too_wide:
+        return ["No held-out error is given: the holes are far wider than any that can be hidden"]
     if not scored:
-        return ["No held-out error is given, as too little is known to hide holes like these"]
+        return ["No held-out error is given: too few known pixels are like those that were filled"]
 
     def beside(error: float, baseline: float) -> str:
         figures = f"{_figure(error, classes)}, against {_figure(baseline, classes)}"
@@ -59,16 +65,19 @@ def describe(held_out: Sequence[HeldOut], classes: bool) -> list[str]:
 
 
 def _mean(figures: list[float | None], weights: list[int], power: int) -> float | None:
-    """Return the weighted power mean of the figures that there are."""
-    pairs = [pair for pair in zip(figures, weights, strict=True) if pair[0] is not None]
-    values = [float(figure or 0) for figure, _ in pairs]
-    if not values or not all(map(math.isfinite, values)):
+    """Return the weighted power mean of the figures, or None if too many are unknown."""
+    values = []
+    counts = []
+    for figure, weight in zip(figures, weights, strict=True):
+        if figure is not None:
+            values.append(figure)
+            counts.append(weight)
+    if not values or sum(counts) < _LEAST_SHARE_SCORED * sum(weights):
         return None
     largest = max(values)
     if largest == 0:
         return 0.0
     # Dividing by the largest keeps the squares from overflowing.
-    counts = [weight for _, weight in pairs]
     terms = [
         count * (value / largest) ** power for value, count in zip(values, counts, strict=True)
     ]
