@@ -83,7 +83,7 @@ def fit_smoothness(
 
 
 class _Search:
-    """Scores candidates for all the quantities at once, when one of them first needs that."""
+    """Scores the candidates that a quantity needs. Quantities with the same gaps share the work."""
 
     def __init__(
         self, points: np.ndarray, readings: np.ndarray, quantities: np.ndarray, for_mesh: bool
@@ -96,50 +96,55 @@ class _Search:
         self._directions = _DIRECTIONS if points.shape[1] == 2 else ()
         rows = _without_copies(points, readings, _SAME_STATION * self._spacing)
         self._groups = _groups(points[rows], readings[rows], quantities)
-        self._count = quantities.max() + 1
-        self._scored: dict[tuple[int, int | None], np.ndarray] = {}
+        self._scored: dict[tuple[_Group, int, int | None], np.ndarray] = {}
 
     def best(self, quantity: int) -> Smoothness:
         """Return the likeliest order and direction, with the means of log ℓ and log γ in those.
 
         With few samples the likelihood is flat, and its mean is much steadier than its peak.
         """
+        samples = sum(
+            len(group.points) * np.sqrt(np.count_nonzero(group.quantities == quantity))
+            for group in self._groups
+        )
 
         def evidence(order: int, direction: int | None) -> float:
-            total = special.logsumexp(self._scores(order, direction)[quantity])
+            total = special.logsumexp(self._scores(quantity, order, direction))
             if direction is not None:
-                samples = sum(len(g.points) * self._shares(g)[quantity].sum() for g in self._groups)
                 total -= _MIN_GAIN + _MIN_GAIN_PER_SAMPLE * samples
             return float(total - _MIN_GAIN_PER_ORDER * order)
 
         order = max(self._orders, key=lambda order: evidence(order, None))
         direction = max((None, *self._directions), key=lambda angle: evidence(order, angle))
 
-        likelihood = special.softmax(self._scores(order, direction)[quantity])
+        likelihood = special.softmax(self._scores(quantity, order, direction))
         length = np.exp(likelihood.sum(axis=1) @ np.log(self._lengths(order)))
         noise_ratio = np.exp(likelihood.sum(axis=0) @ np.log(_NOISE_RATIOS))
         gamma = noise_ratio * self._noise_unit(order, length)
         return Smoothness(order, float(length), float(gamma), direction)
 
-    def _scores(self, order: int, direction: int | None) -> np.ndarray:
-        """Return the log-likelihood of each quantity, candidate for ℓ and candidate for γ."""
-        if (order, direction) not in self._scored:
-            scores = np.tile(self._prior, (self._count, _LENGTHS, 1))
-            for group in self._groups:
-                distances = pdist(stretched(group.points, direction))
-                for index, length in enumerate(self._lengths(order)):
-                    between = squareform(variogram(distances / length, order))
-                    gammas = _NOISE_RATIOS * self._noise_unit(order, length)
-                    of_columns = _log_likelihoods(between, group.readings, gammas)
-                    scores[:, index] += self._shares(group) @ of_columns
-            self._scored[order, direction] = scores
-        return self._scored[order, direction]
+    def _scores(self, quantity: int, order: int, direction: int | None) -> np.ndarray:
+        """Return a quantity's log-likelihood, for each candidate for ℓ and each for γ."""
+        scores = np.tile(self._prior, (_LENGTHS, 1))
+        for group in self._groups:
+            is_own = group.quantities == quantity
+            # The columns of a quantity are often much alike, so n of them count as √n.
+            if is_own.any():
+                of_columns = self._scores_of_columns(group, order, direction)[:, is_own]
+                scores += of_columns.sum(axis=1) / np.sqrt(is_own.sum())
+        return scores
 
-    def _shares(self, group: _Group) -> np.ndarray:
-        """Return how much each of a group's columns counts for each quantity."""
-        # The columns of a quantity are often much alike, so n of them count as √n.
-        columns = np.bincount(group.quantities)[group.quantities]
-        return (np.arange(self._count)[:, None] == group.quantities) / np.sqrt(columns)
+    def _scores_of_columns(self, group: _Group, order: int, direction: int | None) -> np.ndarray:
+        """Return the log-likelihood for each ℓ, each column of a group, and each γ."""
+        if (group, order, direction) not in self._scored:
+            distances = pdist(stretched(group.points, direction))
+            scores = []
+            for length in self._lengths(order):
+                between = squareform(variogram(distances / length, order))
+                gammas = _NOISE_RATIOS * self._noise_unit(order, length)
+                scores.append(_log_likelihoods(between, group.readings, gammas))
+            self._scored[group, order, direction] = np.array(scores)
+        return self._scored[group, order, direction]
 
     def _lengths(self, order: int) -> np.ndarray:
         shortest = _MIN_LENGTH_IN_SPACINGS[order] * self._spacing
