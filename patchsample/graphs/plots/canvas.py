@@ -20,7 +20,7 @@ _MAX_DOTS = 200_000
 _HOPELESS_EDGES = 10 * _MAX_EDGES
 # With this many places, a result is drawn as a map, with dots of this many times the area.
 _MAP_NODES = 3000
-_MAP_DOT_SCALE = 7
+_MAP_DOT_SCALE = 12
 # More shapes than this are stored as pixels, which keeps an SVG or a PDF small.
 _MAX_VECTOR_SHAPES = 5000
 
@@ -59,11 +59,12 @@ class Canvas:
         self.panels = [self.figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
 
         # Together, the dots cover about a sixth of a panel.
-        self.dot_area = float(np.clip(900 * inches**2 * aspect / named.graph.n_nodes, 4, 110))
+        area = 900 * inches**2 * aspect / named.graph.n_nodes
+        self.dot_area = float(np.clip(area, 4, 110))
         # The many places of a map are drawn so large that they close up.
         self.result_area = self.dot_area
         if named.places and len(self.xy) >= _MAP_NODES:
-            self.result_area *= _MAP_DOT_SCALE
+            self.result_area = max(self.dot_area, _MAP_DOT_SCALE * area)
 
         self._draw_edges(named.graph.weights)
         for axes in self.panels:
