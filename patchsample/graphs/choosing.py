@@ -19,7 +19,7 @@ from patchsample.graphs.headings import AXES, NODE, PROBABILITY
 from patchsample.graphs.measurements.nodes import read_nodes
 from patchsample.graphs.options import TableOptions
 from patchsample.graphs.output import Output
-from patchsample.graphs.stations import nearest_nodes
+from patchsample.graphs.stations import nearest_nodes, warn_of_distant_sites
 from patchsample.options import as_count
 from patchsample.runtime.stages import Stages
 
@@ -115,6 +115,7 @@ def _listed_nodes(
     guesses += listed.guesses
     if listed.sites is None:
         return listed.nodes
+    warnings += warn_of_distant_sites(named, listed.sites, path)
     with storage.prefix_errors(path):
         nodes, are_at_nodes = nearest_nodes(named, listed.sites)
     if not are_at_nodes.all():

@@ -23,7 +23,7 @@ from patchsample.graphs.options import TableOptions
 from patchsample.graphs.output import Output
 from patchsample.graphs.places.surface import can_fit_surface
 from patchsample.graphs.remoteness import shares_of_remote_nodes
-from patchsample.graphs.stations import with_sites
+from patchsample.graphs.stations import warn_of_distant_sites, with_sites
 from patchsample.graphs.validation import cross_validate
 from patchsample.runtime.stages import Stages
 
@@ -55,7 +55,9 @@ def fill_in(
         samples = read_samples(path, named, labels, progress, options)
 
     # Stations that are no nodes join the graph, after the nodes that the result will list.
+    warnings = [*named.warnings, *samples.warnings]
     if samples.sites:
+        warnings += warn_of_distant_sites(named, samples.sites, path)
         with storage.prefix_errors(path):
             named, node_of_site = with_sites(named, samples.sites)
         samples = replace(
@@ -84,7 +86,7 @@ def fill_in(
     # Gather the warnings, in the order of the work.
     cause = verdict.likeliest_cause(file, power or POWER)
     unreached = [samples.names[node] for node in decoded.unreached.tolist() if node < n_nodes]
-    warnings = [*named.warnings, *samples.warnings, *decoded.warnings]
+    warnings += decoded.warnings
     warnings += _warn_of_unfilled(unreached, decoded.signal, samples, labels)
     if not labels:
         warnings += verdict.warn_of_overshoot(decoded.signal, samples, cause)

@@ -1,6 +1,7 @@
 """Put measurements that have coordinates of their own on a graph of points."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -62,6 +63,21 @@ def nearest_nodes(named: NamedGraph, sites: Sites) -> tuple[np.ndarray, np.ndarr
         if disagrees.any():
             raise InputError(_disagreement(named, sites, disagrees))
     return nodes, is_named | is_exact
+
+
+def warn_of_distant_sites(named: NamedGraph, sites: Sites, path: Path) -> list[str]:
+    """Return a warning if most sites lie further outside the graph than the graph is wide."""
+    assert isinstance(named.shape, PointCloud)
+    low = named.shape.coordinates.min(axis=0)
+    high = named.shape.coordinates.max(axis=0)
+    width = (high - low).max()
+    outside = np.linalg.norm(sites.coordinates - sites.coordinates.clip(low, high), axis=1)
+    if width == 0 or np.median(outside) <= width:
+        return []
+    return [
+        f"{path}: most of its places lie far outside the graph, as on line "
+        f"{sites.lines[outside.argmax()]}: check that both files have the same axes and units"
+    ]
 
 
 def _usual_spacing(points: np.ndarray) -> float:

@@ -62,6 +62,12 @@ def test_stations_keep_their_places_and_the_result_covers_the_grid(flags, fill):
     assert any("each row's place" in guess for guess in run.report["guesses"])
 
 
+def test_stations_in_another_unit_get_a_warning(fill):
+    stations = scattered(10).assign(t=range(10))
+    assert "same axes and units" not in fill(GRID, stations).err
+    assert "same axes and units" in fill(GRID / 1000, stations).err
+
+
 def test_stations_with_classes_give_a_map_of_classes(fill):
     stations = scattered(60).assign(soil=lambda table: np.where(table["x"] < 50, "sand", "clay"))
     table = fill(GRID, stations, "--labels").table
