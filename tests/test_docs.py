@@ -28,10 +28,9 @@ def clone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def test_python_examples(clone):
-    failed, attempted = doctest.testfile(
-        str(ROOT / "docs/library.md"), module_relative=False, encoding="utf-8"
-    )
+@pytest.mark.parametrize("page", ["docs/library.md", "docs/scanning.md"])
+def test_python_examples(page, clone):
+    failed, attempted = doctest.testfile(str(ROOT / page), module_relative=False, encoding="utf-8")
     assert attempted > 0
     assert failed == 0
 
@@ -49,7 +48,9 @@ def test_the_library_page_names_every_public_function():
         ("docs/commands.md", "outputs/restored/picos-small.png"),
         ("docs/pictures.md", "outputs/compare/picos-small/pixels.csv"),
         ("docs/filling.md", "again.png"),
+        ("docs/scanning.md", "scan.tif"),
         ("docs/graphs.md", "languages.csv"),
+        ("docs/tables.md", "pooled.csv"),
     ],
 )
 def test_shell_examples(page, last_file, clone):
