@@ -129,3 +129,11 @@ class Picture:
 def opaque(dtype: np.dtype) -> int:
     """Return the alpha of an opaque pixel in this type."""
     return int(np.iinfo(dtype).max) if dtype.kind in "iu" else 1
+
+
+def one_plane_if_equal(planes: np.ndarray) -> np.ndarray:
+    """Return booleans as a single plane if all bands agree, so that they share their work."""
+    first = planes[..., :1]
+    if all(np.array_equal(planes[..., band], first[..., 0]) for band in range(1, planes.shape[2])):
+        return np.ascontiguousarray(first)
+    return planes

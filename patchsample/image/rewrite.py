@@ -31,7 +31,7 @@ from patchsample.image.sidecars import (
     sidecar,
     sidecar_name,
 )
-from patchsample.image.stack import Page, Stack, as_indexed, sidecar_mask
+from patchsample.image.stack import Page, Stack, sidecar_mask
 from patchsample.image.write import check_format, encode_picture, format_of_suffix
 
 _KEPT_SUFFIXES = (".npy", ".tif", ".tiff")
@@ -56,13 +56,8 @@ def check_stack_format(stack: Stack, suffix: str) -> str:
     if len(stack.pages) > 1:
         raise InputError(f"{kind} cannot be written with {len(stack.pages)} pages: use .tif")
 
-    # One pixel is enough to see what the values will be converted to.
-    page = stack.pages[0]
-    alpha = None if page.picture.alpha is None else page.picture.alpha[:1, :1]
-    pixel = replace(page.picture, values=page.picture.values[:1, :1], alpha=alpha)
-    if kind not in _ONLY_VALUES:
-        pixel = stack.shown(replace(page, picture=pixel))
-    return check_format(pixel, suffix)
+    pixel = stack.pages[0].first_pixel()
+    return check_format(pixel.picture if kind in _ONLY_VALUES else pixel.shown(), suffix)
 
 
 def encode_stack(
@@ -111,30 +106,30 @@ def _content(page: Page) -> Content:
 def _convert(stack: Stack, page: Page, kind: str) -> tuple[bytes, list[str]]:
     """Return one page in any format but its own TIFF, and warnings of what that cannot hold."""
     warnings = list(page.stored.warnings) if page.stored else []
-    left_out = page.stored.only_in_tiff() if page.stored else []
-    indexed = as_indexed(page)
+    lost = page.stored.only_in_tiff() if page.stored else []
+    indexed = page.as_indexed()
 
     if kind == "PNG" and indexed is not None:
-        data, more = encode_png(indexed, page.palette)
+        data, format_warnings = encode_png(indexed, page.palette)
     elif kind in _ONLY_VALUES:
         if page.palette is not None:
-            left_out.append("palette")
+            lost.append("palette")
         if kind == "PFM":
-            data, more = encode_pfm(page.picture, stack.pfm_scale)
+            data, format_warnings = encode_pfm(page.picture, stack.pfm_scale)
         else:
-            data, more = encode_picture(page.picture, kind)
+            data, format_warnings = encode_picture(page.picture, kind)
     else:
-        shown = stack.shown(replace(page, picture=replace(page.picture, warnings=())))
+        shown = page.shown()
         warnings += shown.warnings
         if page.palette is not None:
             warnings.append(
                 f"{kind} was given the colours that a viewer shows, not the stored values"
             )
-        data, more = encode_picture(shown, kind)
+        data, format_warnings = encode_picture(shown, kind)
 
-    if left_out:
-        warnings.append(f"{_name_of(kind)} cannot hold the {_listed(left_out, 'or')}: use .tif")
-    return data, warnings + more
+    if lost:
+        warnings.append(f"{_name_of(kind)} cannot hold the {_listed(lost, 'or')}: use .tif")
+    return data, warnings + format_warnings
 
 
 def _sidecars(
@@ -145,7 +140,7 @@ def _sidecars(
     `page` is the first of the new pages, and `content` what a rewritten TIFF holds for it.
     """
     outputs = {}
-    left_out = []
+    lost = []
     for spelling, data in stack.sidecars.items():
         key = spelling.lower()
         if key in ERDAS and not data.startswith(ERDAS_SIGNATURE):
@@ -166,11 +161,11 @@ def _sidecars(
             warnings.append("the attribute table was copied, so any counts in it are the old ones")
 
         if new is None:
-            left_out.append(WORDS[key])
+            lost.append(WORDS[key])
         else:
             outputs[sidecar_name(spelling, name)] = new
-    if left_out:
-        warnings.append(f"the {_listed(left_out, 'and')} beside the input could not be handed on")
+    if lost:
+        warnings.append(f"the {_listed(lost, 'and')} beside the input could not be handed on")
     return outputs
 
 

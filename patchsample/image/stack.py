@@ -3,6 +3,7 @@
 import codecs
 import os
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -21,12 +22,13 @@ from patchsample.image.limits import MAX_MEGAPIXELS, check_pages
 from patchsample.image.load import PictureLike, load, read_values_file
 from patchsample.image.metadata import exif, gdal, profiles
 from patchsample.image.metadata.upright import turn
-from patchsample.image.picture import RGB, Picture, opaque
+from patchsample.image.picture import RGB, Picture, one_plane_if_equal, opaque
 from patchsample.image.pillow import open_image
 from patchsample.image.read import decode_picture, decoding
 from patchsample.image.sidecars import AUX, MASK, read_sidecars, sidecar
 
 _MAY_HAVE_A_PALETTE = ("BMP", "GIF", "PNG")
+_EMPTY_TILES = "its empty tiles were taken as missing, though with no no-data value GDAL shows 0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,38 @@ class Page:
         """The 8-bit RGB in which each value is shown, unless a viewer shows it as it is."""
         return None if self.stored is None else self.stored.palette
 
+    def shown(self) -> Picture:
+        """Return the page as a viewer shows it: through its palette, and CMYK or Lab as RGB."""
+        return self.picture if self.stored is None else self.stored.shown(self.picture)
+
+    def as_indexed(self) -> Picture | None:
+        """Return the picture that a palette of 256 colours shows, if the page is of that kind."""
+        picture = self.picture
+        is_one_byte = picture.channels == 1 and picture.values.dtype == np.uint8
+        if self.palette is None or not is_one_byte or picture.alpha is not None:
+            return None
+        # A palette's colours are RGB, even if they are all grey.
+        profile = picture.metadata.icc_profile
+        if profile and not profiles.describes(profile, RGB):
+            return None
+        return replace(picture, white=None)
+
+    def to_pil(self) -> Image.Image:
+        """Return the page as a Pillow image, which keeps the stored values under any palette."""
+        indexed = self.as_indexed()
+        if indexed is None:
+            return self.shown().to_pil()
+        image = indexed.to_pil()
+        image.putpalette(np.asarray(self.palette).tobytes())
+        return image
+
+    def first_pixel(self) -> "Page":
+        """Return the page cut down to one pixel, which shows what a conversion will make of it."""
+        picture = self.picture
+        alpha = None if picture.alpha is None else picture.alpha[:1, :1]
+        pixel = replace(picture, values=picture.values[:1, :1], alpha=alpha)
+        return replace(self, picture=pixel, missing=None)
+
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -75,32 +109,6 @@ class Stack:
     sidecars: dict[str, bytes] = field(default_factory=dict)
     subfiles: Subfiles | None = None
     pfm_scale: float = 1.0
-
-    def shown(self, page: Page) -> Picture:
-        """Return a page as a viewer shows it: through its palette, and CMYK or Lab as RGB."""
-        return page.picture if page.stored is None else page.stored.shown(page.picture)
-
-    def to_pil(self, page: Page) -> Image.Image:
-        """Return a page as a Pillow image, which keeps the stored values under any palette."""
-        indexed = as_indexed(page)
-        if indexed is None:
-            return self.shown(page).to_pil()
-        image = indexed.to_pil()
-        image.putpalette(np.asarray(page.palette).tobytes())
-        return image
-
-
-def as_indexed(page: Page) -> Picture | None:
-    """Return the picture of a page that a palette of 256 colours shows, if it is such a page."""
-    picture = page.picture
-    is_one_byte = picture.channels == 1 and picture.values.dtype == np.uint8
-    if page.palette is None or not is_one_byte or picture.alpha is not None:
-        return None
-    # A palette's colours are RGB, even if they are all grey.
-    profile = picture.metadata.icc_profile
-    if profile and not profiles.describes(profile, RGB):
-        return None
-    return replace(picture, white=None)
 
 
 def load_stack(
@@ -196,10 +204,9 @@ def _with_declarations(stack: Stack, max_megapixels: float) -> Stack:
             has_classes = has_classes or gdal.names_classes(aux)
         pages.append(replace(page, missing=missing, has_classes=has_classes, nodata=nodata))
 
-        guess = "its empty tiles were taken as missing, though with no no-data value GDAL shows 0"
         is_sparse = page.stored is not None and empty_segments(page.stored.subfile.page)
-        if is_sparse and not nodata.values and guess not in warnings:
-            warnings.append(guess)
+        if is_sparse and not nodata.values and _EMPTY_TILES not in warnings:
+            warnings.append(_EMPTY_TILES)
     return replace(stack, pages=tuple(pages), warnings=tuple(warnings))
 
 
@@ -236,10 +243,7 @@ def sidecar_mask(stack: Stack, max_megapixels: float) -> np.ndarray | None:
 
 def _either(first: np.ndarray | None, second: np.ndarray | None) -> np.ndarray | None:
     """Return what either of two masks marks, in one plane if all the bands agree."""
-    if first is None or second is None:
-        marked = second if first is None else first
-    else:
-        marked = first | second
-    if marked is not None and (marked == marked[..., :1]).all():
-        return np.ascontiguousarray(marked[..., :1])
-    return marked
+    masks = [mask for mask in (first, second) if mask is not None]
+    if not masks:
+        return None
+    return one_plane_if_equal(reduce(np.logical_or, masks))

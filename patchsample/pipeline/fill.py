@@ -143,15 +143,16 @@ def fill(
         return _as_array(page, image, picture.channel_axis)
     if not picture.has_mask:
         page = without_needless_alpha(page)
-    return picture.stack.to_pil(page)
+    return page.to_pil()
 
 
 def _as_pillow_can_hold(picture: Incomplete) -> Incomplete:
     """Return the first page alone. Refuse it before the work if Pillow cannot hold its type."""
     first = picture.pages[0]
-    one_pixel = replace(first.page.picture, values=first.values[:1, :1], alpha=None)
+    pixel = first.page.first_pixel()
     with prefix_errors(picture.name):
-        picture.stack.to_pil(replace(first.page, picture=one_pixel, missing=None))
+        # Its alpha may only mark what is missing, and then it is gone after the fill.
+        replace(pixel, picture=replace(pixel.picture, alpha=None)).to_pil()
 
     messages = list(picture.warnings)
     if len(picture.pages) > 1:

@@ -37,7 +37,7 @@ class Layer:
 
         The layer's axes and pages are matched to the pictures by their sizes.
         """
-        pages = [replace(page, picture=self.stack.shown(page)) for page in self.stack.pages]
+        pages = [replace(page, picture=page.shown()) for page in self.stack.pages]
         if self.stack.kind in ARRAY_KINDS:
             pages = _arrange_array(pages[0], pictures, channel_axis)
         elif len(pictures) == 1 and _has_page_for_each_band(pages, pictures[0]):

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.image.picture import Picture
+from patchsample.image.picture import Picture, one_plane_if_equal
 from patchsample.image.stack import Page
 from patchsample.report.wording import counted
 
@@ -104,14 +104,6 @@ def limit_reach(
         if max_distance is not None:
             in_reach[..., band] &= ndimage.distance_transform_edt(~plane) <= max_distance
     return one_plane_if_equal(wanted & in_reach)
-
-
-def one_plane_if_equal(planes: np.ndarray) -> np.ndarray:
-    """Return booleans as a single plane if all bands agree, so that they share their work."""
-    first = planes[..., :1]
-    if all(np.array_equal(planes[..., band], first[..., 0]) for band in range(1, planes.shape[2])):
-        return np.ascontiguousarray(first)
-    return planes
 
 
 def _any_of(signs: list[np.ndarray], picture: Picture) -> np.ndarray:

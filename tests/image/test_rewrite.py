@@ -371,7 +371,7 @@ def test_other_colour_models_stay_as_stored_and_are_shown_as_for_compress(bands,
     assert_array_equal(tifffile.imread("b.tif"), values)
 
     stack = load_stack("a.tif")
-    shown = stack.shown(stack.pages[0]).values[..., :3]
+    shown = stack.pages[0].shown().values[..., :3]
     assert_array_equal(shown, decode_8bit(Path("a.tif").read_bytes()).values)
 
 

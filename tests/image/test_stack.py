@@ -217,7 +217,7 @@ def test_a_palette_means_classes_unless_it_is_a_display_table(table, imagej, has
     refill("a.tif", "b.tif")
     assert report("b.tif") == report("a.tif")
     refill("a.tif", "b.png")
-    for image in (stack.to_pil(stack.pages[0]), Image.open("b.png")):
+    for image in (stack.pages[0].to_pil(), Image.open("b.png")):
         assert_array_equal(image, values)
         assert_array_equal(image.convert("RGB"), table.T[values])
     assert not load_stack("b.png").pages[0].has_classes
