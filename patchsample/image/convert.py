@@ -4,10 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from patchsample.image.picture import GREY, RGB, Picture, opaque
-
-_WHITE_8BIT = 255
-_WHITE_16BIT = 65535
+from patchsample.image.picture import GREY, RGB, WHITE_8BIT, WHITE_16BIT, Picture, opaque
 
 
 def depth_warning(bits: int) -> str:
@@ -53,6 +50,21 @@ def _alpha_white(picture: Picture) -> int | None:
     return None
 
 
+def stretch(picture: Picture, dtype: type[np.uint8 | np.uint16]) -> Picture:
+    """Return a picture that states its white in the full range of a type. No values are merged."""
+    assert picture.white is not None
+    table = _full_range_table(picture.white, dtype)
+    alpha = None if picture.alpha is None else table[picture.alpha]
+    return replace(picture, values=table[picture.values], alpha=alpha, white=None)
+
+
+def _full_range_table(white: int, dtype: type[np.uint8 | np.uint16]) -> np.ndarray:
+    """Return what each value of up to 16 bits becomes if `white` is to be the type's largest."""
+    # A table is quicker than arithmetic on the picture, and needs no array of floats of its size.
+    table = np.arange(WHITE_16BIT + 1).clip(max=white) * (np.iinfo(dtype).max / white)
+    return np.rint(table).astype(dtype)
+
+
 def to_8bit(picture: Picture) -> Picture:
     """Return a picture in 8 bits, as grey or RGB, with warnings of what that loses.
 
@@ -61,7 +73,7 @@ def to_8bit(picture: Picture) -> Picture:
     """
     levels, warnings = _to_levels(picture.values[..., : picture.colours], picture.white)
     if picture.inverted:
-        levels = _WHITE_8BIT - levels
+        levels = WHITE_8BIT - levels
     if picture.channels > picture.colours:
         if picture.colours == GREY:
             used = "the first was used, as grey"
@@ -82,14 +94,12 @@ def _to_levels(values: np.ndarray, white: int | None) -> tuple[np.ndarray, list[
     if values.dtype == np.uint8:
         return values, []
     if values.dtype == bool:
-        return np.where(values, np.uint8(_WHITE_8BIT), np.uint8(0)), []
+        return np.where(values, np.uint8(WHITE_8BIT), np.uint8(0)), []
 
     if white is None and values.dtype.name == "uint16":
-        white = _WHITE_16BIT
+        white = WHITE_16BIT
     if white and values.itemsize == 2:
-        # A table of all 65,536 values is quicker than arithmetic, and needs no array of floats.
-        table = np.arange(_WHITE_16BIT + 1).clip(max=white) * (_WHITE_8BIT / white)
-        return np.rint(table).astype(np.uint8)[values], [depth_warning(white.bit_length())]
+        return _full_range_table(white, np.uint8)[values], [depth_warning(white.bit_length())]
     return _scale_range(values, white or _usual_white(values.dtype))
 
 
@@ -97,7 +107,7 @@ def _usual_white(dtype: np.dtype) -> int:
     """Return the white of a picture of floats, or of integers other than uint8 and uint16."""
     if dtype.kind == "f":
         return 1
-    return min(_WHITE_8BIT, np.iinfo(dtype).max)
+    return min(WHITE_8BIT, np.iinfo(dtype).max)
 
 
 def _scale_range(values: np.ndarray, white: int) -> tuple[np.ndarray, list[str]]:
@@ -105,12 +115,12 @@ def _scale_range(values: np.ndarray, white: int) -> tuple[np.ndarray, list[str]]
     finite = np.isfinite(values)
     low = float(values.min(initial=0, where=finite))
     high = float(values.max(initial=white, where=finite))
-    if low == 0 and high == white == _WHITE_8BIT:  # These are 8-bit levels in a wider type.
+    if low == 0 and high == white == WHITE_8BIT:  # These are 8-bit levels in a wider type.
         return values.astype(np.uint8), []
 
     warnings = [f"the values from {low:g} to {high:g} were scaled to a bit depth of 8"]
     if not finite.all():
         warnings.append("samples that are NaN or infinite became black or white")
     bounded = np.nan_to_num(values.astype(float), copy=False, nan=low, posinf=high, neginf=low)
-    levels = np.rint((bounded - low) * (_WHITE_8BIT / (high - low)))
+    levels = np.rint((bounded - low) * (WHITE_8BIT / (high - low)))
     return levels.astype(np.uint8), warnings

@@ -12,7 +12,7 @@ from patchsample.files.storage import prefix_errors, read_file
 from patchsample.image.convert import split_alpha, to_8bit
 from patchsample.image.files import Source, format_of_values, read_picture_file
 from patchsample.image.limits import MAX_MEGAPIXELS, check_bands, check_size
-from patchsample.image.picture import Picture
+from patchsample.image.picture import Picture, check_array
 from patchsample.image.pillow import from_pil
 from patchsample.image.quiet import quietly
 from patchsample.image.read import decode_8bit, decode_picture
@@ -84,11 +84,7 @@ def read_values_file(path: Path) -> bytes:
 
 def _from_array(source: object, max_megapixels: float, role: str) -> Picture:
     array = np.asarray(source)
-    if array.ndim not in (2, 3) or array.size == 0 or array.dtype.kind not in "biuf":
-        raise InputError(
-            f"{role} must be an array of real numbers of shape (height, width) or "
-            f"(height, width, channels), not {array.dtype} of shape {array.shape}"
-        )
+    check_array(array.shape, array.dtype, role)
     picture = Picture(np.atleast_3d(array), flat=array.ndim == 2)
     check_bands(picture.width, picture.height, picture.channels, max_megapixels)
     return picture

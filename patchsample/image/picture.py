@@ -11,6 +11,8 @@ from patchsample.image.metadata import Metadata
 
 GREY = 1
 RGB = 3
+WHITE_8BIT = 255
+WHITE_16BIT = 65535
 
 # The type in which Pillow holds a single band of each type other than uint8.
 _PILLOW_TYPES = {
@@ -68,7 +70,7 @@ class Picture:
         return GREY if self.channels < RGB else RGB
 
     @property
-    def kind(self) -> str:
+    def description(self) -> str:
         """The picture's bands and their type, in words."""
         bands = "1 band" if self.channels == 1 else f"{self.channels} bands"
         words = f"{bands} of {self.values.dtype}"
@@ -120,10 +122,19 @@ class Picture:
         if is_one_band and samples.dtype.name in _PILLOW_TYPES:
             samples = samples.astype(_PILLOW_TYPES[samples.dtype.name], copy=False)
         elif samples.dtype != np.uint8 or self.channels not in (GREY, RGB):
-            raise InputError(f"a Pillow image cannot hold {self.kind}: use an array")
+            raise InputError(f"a Pillow image cannot hold {self.description}: use an array")
         image = Image.fromarray(samples[..., 0] if is_one_band else samples)
         image.info.update(self.metadata.to_info())
         return image
+
+
+def check_array(shape: tuple[int, ...], dtype: np.dtype, role: str = "the picture") -> None:
+    """Raise an error unless an array of this shape and type can be a picture."""
+    if len(shape) not in (2, 3) or min(shape) < 1 or dtype.kind not in "biuf":
+        raise InputError(
+            f"{role} must be an array of real numbers of shape (height, width) or "
+            f"(height, width, channels), not {dtype} of shape {shape}"
+        )
 
 
 def opaque(dtype: np.dtype) -> int:

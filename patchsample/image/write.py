@@ -23,9 +23,9 @@ _WRITERS: dict[str, Callable[[Picture], tuple[bytes, list[str]]]] = {
     "NPY": npy.encode_npy,
     "PFM": pfm.encode_pfm,
 }
-_SHRUNK_ROWS_AT_ONCE = 16
 # The formats that hold values to compute with, and no picture to look at.
 _VALUE_FORMATS = {".npy": "NPY", ".pfm": "PFM"}
+_SHRUNK_ROWS_AT_ONCE = 16
 
 
 def format_for(suffix: str) -> str:
@@ -55,7 +55,7 @@ def check_format(picture: Picture, suffix: str) -> str:
         others = ".tif or .npy"
     else:
         others = ".npy"
-    raise InputError(f"{kind} cannot be written with {picture.kind}: use {others}")
+    raise InputError(f"{kind} cannot be written with {picture.description}: use {others}")
 
 
 def holds(kind: str, picture: Picture) -> bool:

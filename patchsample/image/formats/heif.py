@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from patchsample.image.convert import split_alpha, unpremultiply
+from patchsample.image.convert import split_alpha, stretch, unpremultiply
 from patchsample.image.formats import boxes
 from patchsample.image.formats.common import GAIN_MAP, NOT_SQUARE, frame_warnings
 from patchsample.image.limits import check_size
@@ -15,8 +15,6 @@ from patchsample.image.metadata.spaces import UNSPECIFIED
 from patchsample.image.metadata.upright import make_upright
 from patchsample.image.picture import Picture
 from patchsample.image.pillow import in_space
-
-_WHITE_16BIT = 65535
 
 
 def size(path: Path) -> tuple[int, int]:
@@ -76,7 +74,8 @@ def finish(
         picture = in_space(picture, primaries, transfer)
         is_space_named = primaries != UNSPECIFIED
     if exact and picture.white:
-        picture = _stretch_to_16_bits(picture, picture.white)
+        # These are photos, and 10 bits in 16 would look black.
+        picture = stretch(picture, np.uint16)
     picture = make_upright(picture, orientation, is_turned=is_turned, is_space_named=is_space_named)
     picture = picture.with_warnings(*contents.warnings)
 
@@ -85,12 +84,3 @@ def finish(
     if aspect[:4] != aspect[4:]:
         picture = picture.with_warnings(NOT_SQUARE)
     return picture
-
-
-def _stretch_to_16_bits(picture: Picture, white: int) -> Picture:
-    """Return a picture of 10 or 12 bits in the full range of 16. No two values are merged."""
-    # These are photos, and in 16 bits 10 would look black.
-    table = np.arange(_WHITE_16BIT + 1).clip(max=white) * (_WHITE_16BIT / white)
-    table = np.rint(table).astype(np.uint16)
-    alpha = None if picture.alpha is None else table[picture.alpha]
-    return replace(picture, values=table[picture.values], alpha=alpha, white=None)

@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 from patchsample.errors import InputError
 from patchsample.image.formats.common import values_only_warnings
 from patchsample.image.limits import check_bands
-from patchsample.image.picture import Picture
+from patchsample.image.picture import Picture, check_array
 
 _FIRST_VERSION = (1, 0)
 
@@ -26,11 +26,7 @@ def read(data: bytes, max_megapixels: float) -> Picture:
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError) as error:
         raise InputError("damaged .npy file: its header cannot be read") from error
 
-    if len(shape) not in (2, 3) or min(shape) < 1 or dtype.kind not in "biuf":
-        raise InputError(
-            "a picture must be an array of numbers of shape (height, width) or (height, "
-            f"width, channels), not {dtype} of shape {shape}"
-        )
+    check_array(shape, dtype)
     height, width, *channels = shape
     check_bands(width, height, math.prod(channels), max_megapixels)
     count = math.prod(shape)

@@ -7,12 +7,10 @@ import numpy as np
 
 from patchsample.image.formats.common import open_checked
 from patchsample.image.metadata import Metadata
-from patchsample.image.picture import Picture
+from patchsample.image.picture import WHITE_8BIT, WHITE_16BIT, Picture
 from patchsample.image.pillow import grey_or_rgb
 
 _AS_TEXT = (b"P2", b"P3")  # The kinds whose samples are decimal numbers.
-_WHITE_8BIT = 255
-_WHITE_16BIT = 65535
 
 
 def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
@@ -24,8 +22,8 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
     if decoder.startswith("ppm") and image.mode != "1":
         white = arguments[-1]
     else:
-        white = _WHITE_16BIT if image.mode == "I" else _WHITE_8BIT
-    if white <= _WHITE_8BIT:
+        white = WHITE_16BIT if image.mode == "I" else WHITE_8BIT
+    if white <= WHITE_8BIT:
         return grey_or_rgb(image, Metadata())
 
     # Pillow would stretch deep grey to 16 bits, and reduce deep colour to 8.
@@ -44,6 +42,6 @@ def _deep_samples(data: bytes, start: int, count: int) -> np.ndarray:
         samples = np.frombuffer(data, ">u2", count=min(count, present), offset=start)
     if len(samples) < count:
         raise ValueError("its pixels end too soon")
-    if samples.min() < 0 or samples.max() > _WHITE_16BIT:
+    if samples.min() < 0 or samples.max() > WHITE_16BIT:
         raise ValueError("a sample is out of range")
     return samples.astype(np.uint16)

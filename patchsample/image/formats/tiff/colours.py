@@ -8,7 +8,7 @@ from PIL import Image
 from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
-from patchsample.image.convert import to_8bit
+from patchsample.image.convert import stretch, to_8bit
 from patchsample.image.formats.tiff.codes import ExtraSample, Photometric
 from patchsample.image.formats.tiff.samples import is_decoded_to_rgb
 from patchsample.image.metadata import Metadata
@@ -70,9 +70,7 @@ def stretch_to_8_bits(picture: Picture, page: Any) -> Picture:
     """Return a picture of fewer than 8 bits with its white at 255, unless it has a palette."""
     if not picture.white or picture.white > 255 or page.photometric == Photometric.PALETTE:
         return picture
-    levels = np.rint(np.arange(256).clip(max=picture.white) * 255 / picture.white).astype(np.uint8)
-    alpha = None if picture.alpha is None else levels[picture.alpha]
-    return replace(picture, values=levels[picture.values], alpha=alpha, white=None)
+    return stretch(picture, np.uint8)
 
 
 def interpret(picture: Picture, page: Any, tags: Block) -> Picture:
