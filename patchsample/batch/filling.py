@@ -91,9 +91,12 @@ class Filling(Batch[FilledPath]):
         self.settings = settings
         self._mask = self._read_layer(mask, "the mask")
         self._guide = self._read_layer(guide, "the guide")
-        self._layer_digests = [layer and layer.digest() for layer in (self._mask, self._guide)]
+        self._layer_digests = [
+            None if layer is None else layer.digest() for layer in (self._mask, self._guide)
+        ]
         self._layers = layers
         self._originals: set[tuple[int, int]] = set()  # The identity of every file that is read.
+        # These go by a picture's number. A base is an output's path without its suffix.
         self._bases: list[Path] = []
         self._outputs: dict[int, Path] = {}
         self._recipes: dict[int, str] = {}
@@ -138,12 +141,10 @@ class Filling(Batch[FilledPath]):
         self._outputs[number] = output
 
         if self.several:
-            recipe = repr([source.digest(), *self._layer_digests, asdict(self.settings)])
-            self._recipes[number] = hashlib.sha256(recipe.encode()).hexdigest()
-            record = records.read_record(self._bases[number])
-            is_current = record is not None and record.recipe == self._recipes[number]
-            if record and is_current and not self.options.force and record.is_whole(output.parent):
-                return FilledPath(path, output, _as_tally(record), record.warnings)
+            self._recipes[number] = self._recipe(source)
+            earlier = None if self.options.force else self._earlier_outcome(number)
+            if earlier is not None:
+                return earlier
 
         # Find out before the work whether its result may be written.
         self._check_new_file(output, self._may_replace(number))
@@ -155,6 +156,22 @@ class Filling(Batch[FilledPath]):
             guide=self._guide,
             max_megapixels=self.options.max_megapixels,
         )
+
+    def _recipe(self, source: PictureFile) -> str:
+        """Return a hash of all that decides what a picture becomes."""
+        ingredients = [source.digest(), *self._layer_digests, asdict(self.settings)]
+        return hashlib.sha256(repr(ingredients).encode()).hexdigest()
+
+    def _earlier_outcome(self, number: int) -> FilledPath | None:
+        """Return what an earlier run made by the same recipe, if its files are still whole."""
+        output = self._outputs[number]
+        record = records.read_record(self._bases[number])
+        if record is None or record.recipe != self._recipes[number]:
+            return None
+        if not record.is_whole(output.parent):
+            return None
+        path = self.found.inputs[number].path
+        return FilledPath(path, output, _as_tally(record), record.warnings)
 
     def _plan(self, waiting: list[int]) -> int:
         from patchsample.batch import resources
@@ -220,7 +237,8 @@ class Filling(Batch[FilledPath]):
         if record is None:
             return False
         output = self._outputs[number]
-        if records.file_digest(output) in (None, record.files.get(output.name), record.replaced):
+        digest = records.file_digest(output)
+        if digest is None or digest in (record.files.get(output.name), record.replaced):
             return True
         # The file has changed since. If it still opens, that is the user's work, and not damage.
         try:

@@ -167,7 +167,7 @@ def move_bands(page: Page, source: int, destination: int) -> Page:
 
 
 def _channel_axis(stack: Stack, mask: Layer | None, given: int | None, warnings: list[str]) -> int:
-    """Return the axis that holds the bands, as 0, 1 or 2. Any doubt is added to `warnings`."""
+    """Return the axis that holds the bands, as 0, 1 or 2. Any guess is added to `warnings`."""
     axis = LAST_AXIS if given is None else as_axis(given)
     picture = stack.pages[0].picture
     if stack.kind not in ARRAY_KINDS:
@@ -176,6 +176,8 @@ def _channel_axis(stack: Stack, mask: Layer | None, given: int | None, warnings:
         return LAST_AXIS
     if picture.flat:
         return LAST_AXIS
+
+    # Any axis but the default of −1 is the user's word. Otherwise the shape may speak against it.
     shape = picture.values.shape
     if given not in (None, -1) or not _seems_bands_first(shape, mask):
         return axis

@@ -8,15 +8,15 @@ labels* holds arbitrary numbers: all that is not 0 is marked.
 import numpy as np
 
 from patchsample.errors import InputError
-from patchsample.image.picture import Picture
+from patchsample.image.picture import WHITE_8BIT, WHITE_16BIT, Picture
 from patchsample.image.stack import Page
 from patchsample.pipeline.axes import LAST_AXIS
 from patchsample.pipeline.layers import ARRAY_KINDS, Layer
 
 # These hold bands of data. In any other format, a mask's channels are the colour of its paint.
 _KINDS_WITH_BANDS = (*ARRAY_KINDS, "TIFF")
-_LOSSY_KINDS = ("JPEG", "AVIF", "HEIF")
-_WHITES = (255, 65535)
+_ALWAYS_PAINTED = ("JPEG", "AVIF", "HEIF")  # These formats are lossy, so they hold no flags.
+_WHITES = (WHITE_8BIT, WHITE_16BIT)
 _NEARLY_WHITE = 0.9
 _NEARLY_BLACK = 0.1
 # Flags and labels leave at least this share of the pixels at 0. A photo or a ramp does not.
@@ -51,7 +51,7 @@ def marked_pixels(
 
         if levels.dtype == bool:
             marked = _grown(~levels if invert else levels, grow)
-        elif mask.stack.kind in _LOSSY_KINDS or _is_painted(levels):
+        elif mask.stack.kind in _ALWAYS_PAINTED or _is_painted(levels):
             marked = _mark_paint(levels, invert, grow, warnings)
         else:
             marked = _grown(_mark_flags(levels, invert, warnings), grow)

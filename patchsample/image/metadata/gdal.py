@@ -79,7 +79,9 @@ def _matches(samples: np.ndarray, value: np.generic) -> np.ndarray:
 def _neighbour(value: np.generic, samples: np.ndarray) -> float:
     """Return the nearest number that is not taken for `value`, on the side where the data lie."""
     number = value.item()
-    direction = 1 if (samples > value).any() or number == 0 == samples.min() else -1
+    has_larger = (samples > value).any()
+    is_all_zero = number == 0 and samples.min() == 0  # An unsigned type has nothing below 0.
+    direction = 1 if has_larger or is_all_zero else -1
     if samples.dtype.kind != "f":
         return number + direction
     limits = np.finfo(samples.dtype)
@@ -118,6 +120,7 @@ def nodata_in_tags(tags: Block) -> float | None:
 
 def read_nodata(tags: Block | None, aux: ElementTree.Element | None, bands: int) -> NoData:
     """Return the no-data values of a page. As in GDAL, an .aux.xml file outranks the tags."""
+    # A no-data colour has a value for each band, and outranks the values of single bands.
     colour = item(tags.content(METADATA_TAG), "NODATA_VALUES") if tags else None
     if aux is not None:
         colour = aux.findtext("Metadata/MDI[@key='NODATA_VALUES']", colour)

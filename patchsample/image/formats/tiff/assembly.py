@@ -15,6 +15,10 @@ from PIL.ExifTags import Base as Tag
 from patchsample.image.metadata.directories import LONG, LONG8, Block, Entry, even
 
 _LARGEST_CLASSIC = 2**32 - 1
+# Bounds on the bytes that it takes to list each of these.
+_MOST_PER_DIRECTORY = 128
+_MOST_PER_ENTRY = 32
+_MOST_PER_SEGMENT = 16
 _LATEST_NOTE = 1 << 20  # A maker note keeps its offset if no more than this must be padded.
 _SHORTEST_NOTE = 8  # No more than this may lie in its entry, and holds no offset.
 _ALIGNMENT = 16  # The segments start on a multiple of this, so that a reader can map them.
@@ -69,15 +73,10 @@ def assemble(
     body_size = sum(len(part) for part in body)
 
     # A file that outgrows offsets of 32 bits becomes a BigTIFF.
-    tags_size = sum(
-        len(entry.value) + 32
-        for each in directories
-        for _, entry in [*each.repeated, *each.entries.items()]
-    )
-    tables_size = sum(16 * len(each.segments) + 128 for each in directories)
-    is_big = source.is_big or _LATEST_NOTE + tags_size + tables_size + body_size > _LARGEST_CLASSIC
-    block = Block.empty(source.order, is_big=is_big)
+    most_bytes = _LATEST_NOTE + sum(map(_most_bytes_of, directories)) + body_size
+    block = Block.empty(source.order, is_big=source.is_big or most_bytes > _LARGEST_CLASSIC)
 
+    # The head is all that comes before the first directory. Its header is a placeholder so far.
     warnings: list[str] = []
     head = even(block.header(0) + note + _microscope_settings(source, warnings))
     head = _with_maker_note(head, directories, warnings)
@@ -93,6 +92,7 @@ def assemble(
     padding = bytes(-end % _ALIGNMENT)
     body_start = end + len(padding)
 
+    # Each directory links to the next of its chain. Now they are packed with their true offsets.
     following = dict(pairwise(chain))
     for directory in directories:
         following.update(pairwise(directory.children.get(Tag.SubIFDs, [])))
@@ -103,6 +103,13 @@ def assemble(
         link = starts[following[directory]] if directory in following else 0
         parts.append(block.pack(entries, starts[directory], link, directory.repeated))
     return b"".join([*parts, padding, *body]), warnings
+
+
+def _most_bytes_of(directory: Directory) -> int:
+    """Return a size that a directory and its values cannot exceed, without its segments."""
+    entries = [entry for _, entry in directory.repeated] + list(directory.entries.values())
+    tags = sum(_MOST_PER_ENTRY + len(entry.value) for entry in entries)
+    return _MOST_PER_DIRECTORY + tags + _MOST_PER_SEGMENT * len(directory.segments)
 
 
 def _microscope_settings(source: Block, warnings: list[str]) -> bytes:

@@ -35,8 +35,9 @@ OF_OLD_BYTES = {
     *range(Tag.JPEGProc, Tag.JpegACTables + 1),
 }
 OF_YCBCR = set(range(Tag.YCbCrCoefficients, Tag.ReferenceBlackWhite + 1))
-_POINTERS = {IFD.Exif, IFD.GPSInfo, IFD.Interop, 400}  # The last is a fax's global parameters.
-_DEEPEST = 3
+_FAX_PARAMETERS = 400
+_POINTERS = {IFD.Exif, IFD.GPSInfo, IFD.Interop, _FAX_PARAMETERS}  # Each leads to a directory.
+_DEEPEST = 3  # Real files nest such directories two deep.
 _MICRO_MANAGER = 51123  # This tag holds JSON on each plane.
 # These tags hold the old pixels, or offsets that only their maker could put right.
 _NOT_HANDED_ON = {
@@ -54,19 +55,19 @@ def rewrite_tiff(subfiles: Subfiles, contents: list[Content], name: str) -> tupl
     Masks and overviews are made anew. `name` is that of the new file.
     """
     rewriter = _Rewriter(name)
-    runs = []
+    pages = []
     source = subfiles.chain[0].tags
     note = layout_note(source)
     for page, content in zip(subfiles.pages, contents, strict=True):
-        levels = []
+        levels = []  # The page at its full size, and then each of its overviews.
         for subfile in (page, *page.overviews):
             levels.append(rewriter.add(subfile, reduced(content, subfile.size)))
-        runs.append(levels)
+        pages.append(levels)
 
     if subfiles.strays:
         rewriter.warn("a preview or a mask that fits no page was left out")
     chain = rewriter.link(subfiles.chain)
-    data, warnings = assemble(chain, _order(runs, note), source)
+    data, warnings = assemble(chain, _order(pages, note), source)
     return data, rewriter.warnings + warnings
 
 
@@ -74,10 +75,10 @@ def _order(pages: list[list[list[Directory]]], note: bytes) -> list[list[Directo
     """Return the runs of segments, given each page's levels, each with a picture and any mask."""
     if note:
         # A cloud-optimised file goes from its smallest overview up to its full size.
-        levels = [level for levels in pages for level in reversed(levels)]
+        upwards = [level for levels in pages for level in reversed(levels)]
         if b"MASK_INTERLEAVED_WITH_IMAGERY=YES" in note:
-            return levels
-        return [[directory] for level in levels for directory in level]
+            return upwards
+        return [[directory] for level in upwards for directory in level]
     # Otherwise the pages come first, with nothing between them.
     full_size = [levels[0][0] for levels in pages]
     everything = [directory for levels in pages for level in levels for directory in level]

@@ -87,6 +87,7 @@ def check_page(page: Any, file_size: int, max_megapixels: float) -> None:
         rest = file_size - starts[0]
         page.databytecounts = (min(sum(page.databytecounts) or rest, rest),)
 
+    # Each segment must lie within the file, or be declared empty.
     segments = zip(starts, page.databytecounts, strict=False)
     whole = sum(0 < start < start + length <= file_size for start, length in segments)
     if whole + len(empty_segments(page)) < math.prod(page.chunked):
@@ -150,7 +151,8 @@ def decode_samples(page: Any, tags: Block) -> Samples:
     def decode(index: int) -> None:
         target = values[places[index]]
         if index in empty:
-            segment = Samples(np.full_like(target, blank_value(tags, dtype)), np.ones_like(target))
+            blank = np.full_like(target, blank_value(tags, dtype))
+            segment = Samples(blank, absent=np.ones(target.shape, bool))
         else:
             with quietly():  # This may be another thread.
                 segment = _decode_segment(page, tags, index)
@@ -211,7 +213,8 @@ def _decode_lerc(page: Any, data: bytes, byte_order: str) -> Samples:
     from imagecodecs import lerc_decode
 
     values, valid = lerc_decode(data, masks=True)
-    # libtiff hands LERC the samples in the file's byte order.
+    # libtiff hands LERC the samples in the file's byte order. If that is big-endian, a few floats
+    # look like NaN to it, and are masked and lost. GDAL shows them as 7e-41; here they are absent.
     values = values.view(byte_order + values.dtype.char)
     if valid is None:  # LERC stores no mask for a segment that is valid all over.
         valid = np.ones(values.shape[:2], bool)

@@ -77,6 +77,7 @@ class StoredPage:
             return colours.palette(page)
         if self.picture.channels > 1 or self.picture.values.dtype != np.uint8:
             return None
+        # Grey of few bits, or with 0 as white, is shown through a palette that no tag spells out.
         values = np.arange(2**page.bitspersample, dtype=np.uint8).reshape(1, -1, 1)
         levels = self.shown(Picture(values, white=self.picture.white)).values
         return None if np.array_equal(levels, values) else levels[0, :, :1].repeat(3, axis=1)
@@ -142,6 +143,7 @@ class StoredPage:
         masked = np.zeros((picture.height, picture.width, 1), bool)
         if self.masked is not None:
             masked = still_masked(self.masked, missing)
+        # In the file, alpha is one of the bands, and is never missing.
         band = colours.alpha_band(page)
         if band is not None:
             missing = np.insert(np.broadcast_to(missing, picture.values.shape), band, False, axis=2)
