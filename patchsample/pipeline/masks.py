@@ -5,6 +5,8 @@ edge is soft or a lossy format has blurred it: its brighter half is marked. A ma
 labels* holds arbitrary numbers: all that is not 0 is marked.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from patchsample.errors import InputError
@@ -40,7 +42,9 @@ def marked_pixels(
     Each array has the shape (height, width, 1), or a plane for each band if the mask has one. The
     mask is first inverted, and then grown. `grow` is None for a caller that has no such option.
     """
-    warnings = list(mask.stack.warnings)
+    warnings = [f"in {mask.role}, {warning}" for warning in mask.stack.warnings]
+    pages = tuple(_stored_or_shown(page, warnings) for page in mask.stack.pages)
+    mask = replace(mask, stack=replace(mask.stack, pages=pages))
     marks = []
     for page, picture in zip(mask.over(pictures, channel_axis), pictures, strict=False):
         by_band = mask.stack.kind in _KINDS_WITH_BANDS and page.picture.channels == picture.channels
@@ -67,6 +71,28 @@ def marked_pixels(
             raise mask.error("the mask has several bands, but the pages differ in theirs")
         marks = [marks[0] for _ in pictures]
     return marks, list(dict.fromkeys(warnings))
+
+
+def _stored_or_shown(page: Page, warnings: list[str]) -> Page:
+    """Return a page that a viewer's rules no longer apply to, if its stored values are the mask.
+
+    The two readings only differ in a TIFF that shows 0 in another colour than black.
+    """
+    palette = page.palette
+    if page.stored is None or palette is None or not palette[0].any():
+        return page
+    is_black = ~palette.any(axis=1)
+    # Paint has a black background. A palette of labels need have no black at all.
+    if not page.stored.has_incidental_look and is_black[page.picture.values].any():
+        warnings.append(
+            "the mask does not show 0 as black, and was taken as a viewer shows it: "
+            "what is white marks a pixel"
+        )
+        return page
+    warnings.append(
+        "the mask does not show 0 as black, and was taken by its stored values: 0 marks nothing"
+    )
+    return replace(page, stored=None)
 
 
 def _levels(page: Page, by_band: bool) -> np.ndarray:

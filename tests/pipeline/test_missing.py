@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 from PIL import Image, ImageDraw
 from scipy import ndimage
 
@@ -159,3 +160,34 @@ def test_the_errors_of_pages_are_pooled_by_what_was_filled():
     assert pooled.error == pytest.approx(np.sqrt((9 + 3 * 16) / 4))
     assert pooled.baseline == pytest.approx(1e200)
     assert held_out.pool(pages, [[10], [30], [5]], classes=True)[0].error == pytest.approx(3.75)
+
+
+def save_with_palette(path, values, colours):
+    image = Image.fromarray(values.astype("u1"))
+    image.putpalette(colours)
+    image.save(path)
+
+
+@pytest.mark.parametrize("writer", ["booleans", "ImageJ", "labels", "scanner", "paint"])
+def test_a_mask_that_does_not_show_0_as_black_marks_what_its_maker_meant(writer, tmp_path):
+    path = tmp_path / "mask.tif"
+    bare = {"photometric": "miniswhite", "metadata": None}
+    if writer == "booleans":
+        tifffile.imwrite(path, HOLE)
+    elif writer == "ImageJ":
+        tifffile.imwrite(path, HOLE * np.uint8(255), description="ImageJ=1.54f\n", **bare)
+    elif writer == "labels":
+        save_with_palette(path, HOLE, [255, 255, 255, 0, 0, 90])
+    elif writer == "scanner":
+        tifffile.imwrite(path, ~HOLE, **bare)
+    else:
+        save_with_palette(path, ~HOLE, [255, 255, 255, 0, 0, 0])
+    marked, said = marks(path)
+    np.testing.assert_array_equal(marked, HOLE)
+    assert ("as a viewer shows it" if writer in ("scanner", "paint") else "stored values") in said
+
+
+def test_a_warning_on_the_masks_file_says_whose_it_is(tmp_path):
+    frames = [Image.fromarray(each * np.uint8(255)) for each in (HOLE, COLLAR)]
+    frames[0].save(tmp_path / "mask.gif", append_images=frames[1:], save_all=True)
+    assert marks(tmp_path / "mask.gif")[1].startswith("in the mask, only the first of 2 frames")

@@ -94,6 +94,14 @@ class StoredPage:
         smooth = int(np.count_nonzero(steps)) - jumps
         return smooth < max(_FEWEST_SMOOTH_STEPS, _SMOOTH_STEPS_FOR_A_JUMP * jumps)
 
+    @property
+    def has_incidental_look(self) -> bool:
+        """Whether the page's writer chose how it is shown, and its user only the values."""
+        # ImageJ gives its masks an inverting table, and tifffile stores booleans with 0 as white.
+        page = self.subfile.page
+        first = page.parent.pages.first
+        return bool(first.is_imagej or (first.is_shaped and page.bitspersample == 1))
+
     def shown(self, picture: Picture) -> Picture:
         """Return values of this page as a viewer shows them: as grey, RGB, or plain bands."""
         page = self.subfile.page
