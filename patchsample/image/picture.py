@@ -8,6 +8,7 @@ from PIL import Image
 
 from patchsample.errors import InputError
 from patchsample.image.metadata import Metadata
+from patchsample.image.metadata.exif import UPRIGHT
 
 GREY = 1
 RGB = 3
@@ -42,6 +43,8 @@ class Picture:
     white : the value of white where the file states one, such as 4095 in 16 bits
     inverted : whether the file shows 0 as white
     flat : whether, as an array, a single channel has no axis of its own
+    colour_key : the grey or RGB that stood for a transparent pixel, if the file has no alpha
+    turned_by : the orientation, as EXIF numbers them, that was applied to make it upright
     """
 
     values: np.ndarray
@@ -51,6 +54,8 @@ class Picture:
     white: int | None = None
     inverted: bool = False
     flat: bool = True
+    colour_key: tuple[int, ...] | None = None
+    turned_by: int = UPRIGHT
 
     @property
     def height(self) -> int:

@@ -15,8 +15,9 @@ from patchsample.image.formats.tiff.overviews import Content
 from patchsample.image.formats.tiff.rewriter import mask_samples, rewrite_tiff
 from patchsample.image.formats.tiff.stored import still_masked
 from patchsample.image.formats.tiff.subfiles import Subfile, can_be_made_from, find_subfiles
-from patchsample.image.metadata import gdal
+from patchsample.image.metadata import exif, gdal
 from patchsample.image.metadata.upright import turn_back
+from patchsample.image.picture import Picture, opaque
 from patchsample.image.quiet import quietly
 from patchsample.image.read import decoding
 from patchsample.image.sidecars import (
@@ -38,6 +39,10 @@ _KEPT_SUFFIXES = (".npy", ".tif", ".tiff")
 # The suffix for the formats whose values PNG may not hold.
 _LOSSLESS_SUFFIXES = {"NPY": ".npy", "TIFF": ".tif", "PFM": ".tif"}
 _ONLY_VALUES = ("NPY", "PFM")  # These formats are not for viewing, and have no sidecars.
+_KEY_AS_ALPHA = (
+    "the transparent colour, or no-data value, became an alpha band, "
+    "since some filled pixels are partly transparent"
+)
 
 
 def default_suffix(data: bytes, input_name: str) -> str:
@@ -107,10 +112,15 @@ def _convert(stack: Stack, page: Page, kind: str) -> tuple[bytes, list[str]]:
     """Return one page in any format but its own TIFF, and warnings of what that cannot hold."""
     warnings = list(page.stored.warnings) if page.stored else []
     lost = page.stored.only_in_tiff() if page.stored else []
+    # A thumbnail would still show what has been filled in.
+    block = exif.without_thumbnail(page.picture.metadata.exif)
+    page = replace(page, picture=page.picture.with_metadata(exif=block))
     indexed = page.as_indexed()
 
     if kind == "PNG" and indexed is not None:
         data, format_warnings = encode_png(indexed, page.palette)
+    elif kind == "PNG" and page.picture.colour_key is not None:
+        data, format_warnings = _encode_keyed_png(page.picture, page.picture.colour_key)
     elif kind in _ONLY_VALUES:
         if page.palette is not None:
             lost.append("palette")
@@ -127,9 +137,26 @@ def _convert(stack: Stack, page: Page, kind: str) -> tuple[bytes, list[str]]:
             )
         data, format_warnings = encode_picture(shown, kind)
 
+    if kind == "TIFF" and page.picture.colour_key is not None:
+        warnings.append("the transparent colour, or no-data value, is only handed on in .png")
     if lost:
         warnings.append(f"{_name_of(kind)} cannot hold the {_listed(lost, 'or')}: use .tif")
     return data, warnings + format_warnings
+
+
+def _encode_keyed_png(picture: Picture, key: tuple[int, ...]) -> tuple[bytes, list[str]]:
+    """Return a PNG with the input's transparent colour, which to GDAL is its no-data value."""
+    values = picture.values
+    transparent = np.zeros((picture.height, picture.width, 1), bool)
+    if picture.alpha is not None:
+        transparent = picture.alpha[..., None] == 0
+        if not np.isin(picture.alpha, (0, opaque(picture.alpha.dtype))).all():
+            data, warnings = encode_png(picture)
+            return data, [*warnings, _KEY_AS_ALPHA]
+        values = np.where(transparent, np.array(key, values.dtype), values)
+    # A filled pixel that happens to have that colour would be a hole again.
+    values = gdal.NoData(dict(enumerate(key)), needs_all_bands=True).avoid(values, transparent)
+    return encode_png(replace(picture, values=values, alpha=None), keyed=True)
 
 
 def _sidecars(
@@ -164,6 +191,10 @@ def _sidecars(
             lost.append(WORDS[key])
         else:
             outputs[sidecar_name(spelling, name)] = new
+    if outputs and content is None and page.picture.turned_by != exif.UPRIGHT:
+        warnings.append(
+            "the picture was turned upright, so any georeferencing in the files beside it is untrue"
+        )
     if lost:
         warnings.append(f"the {_listed(lost, 'and')} beside the input could not be handed on")
     return outputs

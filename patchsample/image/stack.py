@@ -20,7 +20,7 @@ from patchsample.image.formats.tiff.stored import StoredPage, read_mask, read_pa
 from patchsample.image.formats.tiff.subfiles import Subfiles, find_subfiles
 from patchsample.image.limits import MAX_MEGAPIXELS, check_pages
 from patchsample.image.load import PictureLike, load, read_values_file
-from patchsample.image.metadata import exif, gdal, profiles
+from patchsample.image.metadata import gdal, profiles
 from patchsample.image.metadata.upright import turn
 from patchsample.image.picture import RGB, Picture, one_plane_if_equal, opaque
 from patchsample.image.pillow import open_image
@@ -179,9 +179,8 @@ def _with_transparent_index(stack: Stack, image: Image.Image) -> Stack:
         return stack
 
     indices = np.atleast_3d(np.asarray(image))
-    orientation = exif.orientation(exif.parse(image.info.get("exif", b""))) or exif.UPRIGHT
-    is_nodata = turn(indices, orientation)[..., 0] == index
     picture = stack.pages[0].picture
+    is_nodata = turn(indices, picture.turned_by)[..., 0] == index
     alpha = opaque(picture.values.dtype) if picture.alpha is None else picture.alpha
     picture = replace(picture, alpha=np.where(is_nodata, 0, alpha).astype(picture.values.dtype))
     return replace(stack, pages=(Page(picture),))
@@ -230,8 +229,7 @@ def sidecar_mask(stack: Stack, max_megapixels: float) -> np.ndarray | None:
     with prefix_errors("its .msk file"):
         with decoding("TIFF"):
             masked = read_mask(find_subfiles(data).pages[0], page.picture.channels, max_megapixels)
-        if page.stored is not None:
-            masked = turn(masked, page.stored.orientation)
+        masked = turn(masked, page.picture.turned_by)
         height, width, _ = masked.shape
         if (height, width) != (page.picture.height, page.picture.width):
             raise InputError(

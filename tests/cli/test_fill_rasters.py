@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import tifffile
-from PIL import Image
+from PIL import ExifTags, Image
 from rasterio.rpc import RPC
 from scipy import ndimage
 
@@ -306,3 +307,35 @@ def test_other_fields_formats_are_refused_with_the_way_to_go(name, start, librar
 )
 def test_flags_that_make_no_sense_are_wrong_usage(flags, cli):
     assert flags.split()[0] in cli("fill", "a.tif", *flags.split(), status=2).err
+
+
+@pytest.mark.parametrize("flags", ["", "--holes-only", "--mask hole.png"])
+@pytest.mark.parametrize(("dtype", "n_bands"), [("u1", 1), ("u2", 1), ("u1", 3), ("u2", 3)])
+def test_a_png_keeps_its_no_data_value_and_its_bands(dtype, n_bands, flags, fill):
+    truth = np.stack([(TERRAIN / 6).astype(dtype) for _ in range(n_bands)])
+    save("a.tif", damaged(HOLE | COLLAR, 7, truth), nodata=7)
+    rasterio.shutil.copy("a.tif", "a.png", driver="PNG")
+    assert fill(f"a.png {flags}")["warnings"] == []
+    with rasterio.open("a-filled.png") as dataset:
+        assert dataset.nodatavals == (7,) * n_bands
+        bands = dataset.read(masked=True)
+    assert_filled(bands, truth=truth, within=3)
+    still_missing = COLLAR if flags else np.zeros_like(COLLAR)
+    assert (np.ma.getmaskarray(bands) == still_missing).all()
+
+
+def test_a_filled_value_is_never_a_pngs_transparent_colour(fill):
+    Image.fromarray(COLUMNS.astype("u1")).save("a.png", transparency=30)
+    assert fill("a.png")["filled"] == len(COLUMNS)
+    assert not np.ma.is_masked(read("a-filled.png"))
+
+
+def test_a_turned_photo_has_its_mask_turned_and_its_world_file_doubted(fill):
+    tags = Image.Exif()
+    tags[ExifTags.Base.Orientation] = 3  # Upside down.
+    Image.fromarray(COLUMNS.astype("u1")).save("a.png", exif=tags)
+    tifffile.imwrite("a.png.msk", ~HOLE * np.uint8(255))
+    Path("a.pgw").write_text("30\n0\n0\n-30\n500015\n3999985\n")
+    [warning] = fill("a.png --max-distance 0")["warnings"][1:]
+    assert "turned upright" in warning
+    np.testing.assert_array_equal(tifffile.imread("a-filled.png.msk") == 0, HOLE[::-1, ::-1])

@@ -1,5 +1,6 @@
 import io
 import struct
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -181,3 +182,12 @@ def test_whatever_else_a_jpeg_loses_is_named():
     ]:
         assert [words in warning for warning in decode_8bit(changed).warnings] == [True]
     assert decode_8bit(with_segment(data, 0xFE, b"Lavc61") + bytes(5000)).warnings == ()
+
+
+def test_a_filled_photo_has_no_thumbnail_of_its_old_pixels(cli):
+    Image.fromarray(PIXELS).save("a.jpg", exif=camera_exif(">", 1, 4000, 9))
+    assert THUMBNAIL in Path("a.jpg").read_bytes()
+    cli("fill", "a.jpg", "--missing", "0")
+    data = Path("a-filled.png").read_bytes()
+    assert NOTE in data
+    assert THUMBNAIL not in data

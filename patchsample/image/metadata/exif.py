@@ -175,6 +175,16 @@ def _drop_thumbnail(block: Block, data: bytearray) -> None:
     data[link_bytes] = bytes(len(data[link_bytes]))
 
 
+def without_thumbnail(exif: bytes) -> bytes:
+    """Return EXIF data without its small copy of the picture."""
+    block = parse(exif)
+    if block is None:
+        return exif
+    data = bytearray(block.data)
+    _drop_thumbnail(block, data)
+    return PREFIX + data
+
+
 def without_orientation(exif: bytes) -> bytes:
     """Return EXIF data with no orientation tag. The entries after it move up; no value does."""
     block = parse(exif)

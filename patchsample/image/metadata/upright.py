@@ -55,6 +55,7 @@ def make_upright(
     if not is_turned:
         alpha = None if picture.alpha is None else turn(picture.alpha, orientation)
         picture = replace(picture, values=turn(picture.values, orientation), alpha=alpha)
+    picture = replace(picture, turned_by=orientation)
 
     picture = _with_one_colour_space(picture, None if is_space_named else block)
 

@@ -106,6 +106,8 @@ def _decode(chunks: list[Chunk], metadata: Metadata, max_megapixels: float, exac
 
     if key is not None:
         picture = replace(picture, alpha=keyed_alpha(picture.values, key))
+        if exact and key.max() <= np.iinfo(picture.values.dtype).max:
+            picture = replace(picture, colour_key=tuple(key.tolist()))
     if is_deep_colour and not exact:
         if picture.values.itemsize == 2:
             picture = replace(picture, values=(picture.values >> 8).astype(np.uint8))

@@ -24,10 +24,13 @@ _MOST_DOTS_PER_METRE = 2**31 - 1
 _BYTES_IN_HEX_LINE = 36
 
 
-def encode_png(picture: Picture, palette: np.ndarray | None = None) -> tuple[bytes, list[str]]:
+def encode_png(
+    picture: Picture, palette: np.ndarray | None = None, *, keyed: bool = False
+) -> tuple[bytes, list[str]]:
     """Return a PNG file of 8 or 16 bits in grey or RGB, and warnings of what it could not hold.
 
-    A `palette` gives the 8-bit RGB for each value of a picture with one band of uint8.
+    A `palette` gives the 8-bit RGB for each value of a picture with one band of uint8. With
+    `keyed`, the picture has no alpha, and its colour key is written as the transparent colour.
     """
     samples = picture.interleaved()
     bits = 8 * samples.itemsize
@@ -38,6 +41,8 @@ def encode_png(picture: Picture, palette: np.ndarray | None = None) -> tuple[byt
     listed: list[Chunk] = [(b"IHDR", header), *_metadata_chunks(picture.metadata, warnings)]
     if palette is not None:
         listed.append((b"PLTE", palette.tobytes()))
+    if keyed:
+        listed.append((b"tRNS", np.array(picture.colour_key, ">u2").tobytes()))
     listed += [(b"IDAT", part) for part in _compressed(samples) if part]
 
     if picture.inverted:
