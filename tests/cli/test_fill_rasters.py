@@ -339,3 +339,25 @@ def test_a_turned_photo_has_its_mask_turned_and_its_world_file_doubted(fill):
     [warning] = fill("a.png --max-distance 0")["warnings"][1:]
     assert "turned upright" in warning
     np.testing.assert_array_equal(tifffile.imread("a-filled.png.msk") == 0, HOLE[::-1, ::-1])
+
+
+def test_the_mask_that_gdal_appends_to_a_jpeg_marks_the_missing(fill):
+    missing = (HOLE | COLLAR)[:, :61]  # Its rows do not end on whole bytes.
+    with create("a.tif", (TERRAIN[:, :61] / 6).astype("u1")) as dataset:
+        dataset.write_mask(~missing)
+    rasterio.shutil.copy("a.tif", "a.jpg", driver="JPEG")
+    assert fill("a.jpg --holes-only")["filled"] == HOLE.sum()
+    with rasterio.open("a-filled.png") as dataset:
+        np.testing.assert_array_equal(dataset.dataset_mask() == 0, COLLAR[:, :61])
+
+
+@pytest.mark.parametrize(("name", "driver"), [("a.png", "PNG"), ("a.pgm", None)])
+def test_values_that_are_stretched_to_8_bits_get_a_warning(name, driver, fill):
+    levels = (COLUMNS // 4).astype("u1")
+    if driver:
+        save("a.tif", levels, nbits=4)
+        rasterio.shutil.copy("a.tif", name, driver=driver, nbits=4)
+    else:
+        Path(name).write_bytes(b"P5 64 64 15\n" + levels.tobytes())
+    [warning] = fill(f"{name} --mask hole.png")["warnings"]
+    assert "from 0 to 15 were stretched" in warning

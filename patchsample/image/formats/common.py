@@ -13,6 +13,7 @@ from patchsample.image.pillow import open_image
 
 CLIP = "the motion clip was left out"
 GAIN_MAP = "the HDR gain map was left out, so the picture will show in standard range"
+MASK_LEFT_OUT = "its mask of valid pixels was left out"
 NOT_SQUARE = "its pixels are not square, which is not kept: the picture will look stretched"
 
 # What a warning calls each field of `Metadata`.
@@ -38,6 +39,11 @@ def frame_warnings(count: int) -> list[str]:
     if count <= 1:
         return []
     return [f"only the first of {count} frames or pages was used"]
+
+
+def stretched(white: int) -> str:
+    """Return the warning for a file of fewer than 8 bits, whose stored values are not kept."""
+    return f"its values from 0 to {white} were stretched to run from 0 to 255"
 
 
 def unfinished(what: str) -> str:

@@ -1,10 +1,13 @@
 """JPEG. The decoder gets only the segments of the pixels, so that no other can make it refuse."""
 
+import math
 import mmap
 import random
 import re
 import struct
+import zlib
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +27,7 @@ from patchsample.image.metadata import (
 )
 from patchsample.image.metadata.directories import Block
 from patchsample.image.metadata.upright import make_upright
-from patchsample.image.picture import GREY, RGB, Picture
+from patchsample.image.picture import GREY, RGB, Picture, opaque
 from patchsample.image.pillow import grey_or_rgb, open_image
 
 # How the content of each kind of segment starts.
@@ -74,10 +77,18 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
         bare, warning = _with_ending(bare, segments, frame)
         warnings.append(warning)
     metadata = _metadata(segments, warnings)
-    warnings += _trailer_warnings(segments, data[segments[-1].end :], metadata)
+    trailer = data[segments[-1].end :]
+    valid = _appended_mask(trailer, segments[-1].end, frame)
+    if valid is None:
+        warnings += _trailer_warnings(segments, trailer, metadata)
+    elif not exact:
+        warnings.append(common.MASK_LEFT_OUT)
     warnings += _segment_warnings(segments)
 
     picture = _decode(bare, frame, metadata)
+    if valid is not None and exact:
+        dtype = picture.values.dtype
+        picture = replace(picture, alpha=valid * dtype.type(opaque(dtype)))
     is_srgb = len(frame.components) == _CMYK  # It has been converted.
     return make_upright(picture, is_space_named=is_srgb).with_warnings(*warnings)
 
@@ -206,6 +217,24 @@ def _metadata(segments: list[Segment], warnings: list[str]) -> Metadata:
         xmp=packets[0] if packets else b"",
         iptc=photoshop.iptc_in(resources),
     )
+
+
+def _appended_mask(trailer: bytes, start: int, frame: Frame) -> np.ndarray | None:
+    """Return which pixels are valid, if what follows the picture at `start` is GDAL's mask.
+
+    That is a bit for each pixel, lowest first and deflated, and then its own offset in four bytes.
+    """
+    if len(trailer) <= 4 or int.from_bytes(trailer[-4:], "little") != start:
+        return None
+    count = frame.width * frame.height
+    try:
+        packed = zlib.decompressobj().decompress(trailer[:-4], math.ceil(count / 8))
+    except zlib.error:
+        return None
+    bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
+    if len(bits) < count:
+        return None
+    return bits[:count].reshape(frame.height, frame.width).astype(bool)
 
 
 def _trailer_warnings(segments: list[Segment], trailer: bytes, metadata: Metadata) -> list[str]:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from patchsample.image.formats.common import open_checked
+from patchsample.image.formats.common import open_checked, stretched
 from patchsample.image.metadata import Metadata
 from patchsample.image.picture import WHITE_8BIT, WHITE_16BIT, Picture
 from patchsample.image.pillow import grey_or_rgb
@@ -23,6 +23,8 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
         white = arguments[-1]
     else:
         white = WHITE_16BIT if image.mode == "I" else WHITE_8BIT
+    if exact and white < WHITE_8BIT:
+        return grey_or_rgb(image, Metadata()).with_warnings(stretched(white))
     if white <= WHITE_8BIT:
         return grey_or_rgb(image, Metadata())
 

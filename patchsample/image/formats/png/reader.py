@@ -11,7 +11,7 @@ import numpy as np
 
 from patchsample.files.storage import read_head
 from patchsample.image.convert import depth_warning, keyed_alpha, split_alpha
-from patchsample.image.formats.common import frame_warnings, open_checked
+from patchsample.image.formats.common import frame_warnings, open_checked, stretched
 from patchsample.image.formats.png.chunks import (
     GREY,
     GREY_ALPHA,
@@ -108,6 +108,8 @@ def _decode(chunks: list[Chunk], metadata: Metadata, max_megapixels: float, exac
         picture = replace(picture, alpha=keyed_alpha(picture.values, key))
         if exact and key.max() <= np.iinfo(picture.values.dtype).max:
             picture = replace(picture, colour_key=tuple(key.tolist()))
+    if exact and colour_type == GREY and 1 < bits < 8:
+        picture = picture.with_warnings(stretched(2**bits - 1))
     if is_deep_colour and not exact:
         if picture.values.itemsize == 2:
             picture = replace(picture, values=(picture.values >> 8).astype(np.uint8))

@@ -8,7 +8,7 @@ from PIL.ExifTags import Base as Tag
 
 from patchsample.errors import InputError
 from patchsample.image.convert import unpremultiply
-from patchsample.image.formats.common import frame_warnings
+from patchsample.image.formats.common import MASK_LEFT_OUT, frame_warnings
 from patchsample.image.formats.tiff import colours
 from patchsample.image.formats.tiff.codes import MASK, PHOTOSHOP_LAYERS, REDUCED
 from patchsample.image.formats.tiff.samples import check_page, decode_samples, empty_segments
@@ -53,7 +53,7 @@ def read(data: bytes, max_megapixels: float, exact: bool) -> Picture:
         except Exception:  # tifffile has errors of many kinds for a broken chain of pages.
             warnings.append("only the first page was used; a later one is damaged")
         if _has_mask(tags):
-            warnings.append("its mask of valid pixels was left out")
+            warnings.append(MASK_LEFT_OUT)
 
     picture = colours.stretch_to_8_bits(colours.split_bands(samples, page, metadata), page)
     if colours.is_premultiplied(page):
