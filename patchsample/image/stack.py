@@ -56,6 +56,11 @@ class Page:
         """The 8-bit RGB in which each value is shown, unless a viewer shows it as it is."""
         return None if self.stored is None else self.stored.palette
 
+    @property
+    def is_black_and_white(self) -> bool:
+        """Whether the page has one bit a pixel, and no palette of its own."""
+        return self.picture.white == 1 and not self.has_classes
+
     def shown(self) -> Picture:
         """Return the page as a viewer shows it: through its palette, and CMYK or Lab as RGB."""
         return self.picture if self.stored is None else self.stored.shown(self.picture)
@@ -75,7 +80,8 @@ class Page:
     def to_pil(self) -> Image.Image:
         """Return the page as a Pillow image, which keeps the stored values under any palette."""
         indexed = self.as_indexed()
-        if indexed is None:
+        # Black and white come as 0 and 255, as they do from any other format.
+        if indexed is None or self.is_black_and_white:
             return self.shown().to_pil()
         image = indexed.to_pil()
         image.putpalette(np.asarray(self.palette).tobytes())

@@ -154,7 +154,7 @@ def _as_pillow_can_hold(picture: Incomplete) -> Incomplete:
         # Its alpha may only mark what is missing, and then it is gone after the fill.
         replace(pixel, picture=replace(pixel.picture, alpha=None)).to_pil()
 
-    messages = list(picture.warnings)
+    messages = [*picture.warnings, *pixel.shown().warnings]
     if len(picture.pages) > 1:
         messages.append(
             f"only the first of its {len(picture.pages)} pages was filled: the command fills all"

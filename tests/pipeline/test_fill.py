@@ -188,3 +188,14 @@ def test_transparency_marks_the_missing_unless_there_is_a_mask():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(ps.InputError, match=message):
         ps.fill(REAL, **arguments)
+
+
+def test_a_tiff_of_one_bit_comes_as_grey_and_one_of_inks_with_a_warning(tmp_path):
+    mask = np.eye(20, dtype=bool)
+    Image.new("1", mask.shape, 1).save(tmp_path / "bits.tif")
+    filled = ps.fill(tmp_path / "bits.tif", mask)
+    assert (filled.mode, filled.getextrema()) == ("L", (255, 255))
+
+    Image.new("CMYK", mask.shape).save(tmp_path / "inks.tif")
+    with pytest.warns(UserWarning, match="CMYK was converted"):
+        assert ps.fill(tmp_path / "inks.tif", mask).mode == "RGB"
