@@ -11,6 +11,7 @@ from functools import reduce
 import numpy as np
 
 from patchsample.errors import InputError
+from patchsample.image.metadata import gdal
 from patchsample.image.picture import Picture, one_plane_if_equal
 from patchsample.image.stack import Page
 from patchsample.report.wording import counted
@@ -123,6 +124,8 @@ def _equal_to(missing: Sequence[float], page: Page, warnings: list[str]) -> np.n
         with np.errstate(over="ignore"):
             marker = marker.astype(values.dtype)
     equal = values == marker
+    if len(missing) == 1 and gdal.is_float32_max(missing[0]):  # It is seldom typed in full.
+        equal = np.asarray(gdal.NoData(dict.fromkeys(range(n_bands), missing[0])).find(values))
     in_all_bands = equal.all(axis=2, keepdims=True)
 
     # In an 8-bit photo, one channel often has the value by chance. In measurements it seldom does.

@@ -191,3 +191,9 @@ def test_a_warning_on_the_masks_file_says_whose_it_is(tmp_path):
     frames = [Image.fromarray(each * np.uint8(255)) for each in (HOLE, COLLAR)]
     frames[0].save(tmp_path / "mask.gif", append_images=frames[1:], save_all=True)
     assert marks(tmp_path / "mask.gif")[1].startswith("in the mask, only the first of 2 frames")
+
+
+@pytest.mark.parametrize("typed", [-3.40282e38, -3.402823e38, -3.402824e38, -3.4028235e38])
+def test_the_lowest_float32_may_be_typed_as_tools_print_it(typed):
+    marked, _ = marks(None, damaged(value=np.finfo("f4").min), missing=typed)
+    np.testing.assert_array_equal(marked, HOLE)

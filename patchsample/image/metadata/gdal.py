@@ -64,14 +64,18 @@ class NoData:
         return moved
 
 
+def is_float32_max(value: float) -> bool:
+    """Say whether a number is the largest or the lowest float32, to the digits that tools print."""
+    return abs(abs(value) / _FLOAT32_MAX - 1) < _TOLERANCE_AT_MAX
+
+
 def _matches(samples: np.ndarray, value: np.generic) -> np.ndarray:
     if samples.dtype.kind != "f" or np.isinf(value):
         return samples == value
     if np.isnan(value):
         return np.isnan(samples)
     size = abs(value.item())
-    is_float32_max = abs(size / _FLOAT32_MAX - 1) < _TOLERANCE_AT_MAX
-    tolerance = size * (_TOLERANCE_AT_MAX if is_float32_max else _TOLERANCE)
+    tolerance = size * (_TOLERANCE_AT_MAX if is_float32_max(size) else _TOLERANCE)
     with np.errstate(over="ignore", invalid="ignore"):
         return np.abs(samples - value) <= tolerance
 
