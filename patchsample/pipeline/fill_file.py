@@ -7,11 +7,12 @@ from pathlib import PurePath
 import numpy as np
 
 from patchsample.files.storage import prefix_errors
+from patchsample.image.picture import WHITE_8BIT, WHITE_16BIT, Picture
 from patchsample.image.rewrite import check_stack_format, encode_stack
 from patchsample.image.stack import Page, Stack, decode_stack
 from patchsample.pipeline.axes import LAST_AXIS
 from patchsample.pipeline.fill_pages import Tally, fill_pages, without_needless_alpha
-from patchsample.pipeline.incomplete import Marking, move_bands, tell_missing
+from patchsample.pipeline.incomplete import Incomplete, Marking, move_bands, tell_missing
 from patchsample.pipeline.layers import Layer
 from patchsample.runtime.stages import Stages
 
@@ -83,11 +84,13 @@ def fill_file(
     if settings.size is None:
         stack = source.decode(max_megapixels)
     else:
-        stack = _decode_table(source, settings.size, suffix, max_megapixels)
+        stack = _decode_table(source, settings, max_megapixels)
     mask_layer = None if mask is None else mask.as_layer("the mask", max_megapixels)
     guide_layer = None if guide is None else guide.as_layer("the guide", max_megapixels)
 
     picture = tell_missing(source.name, stack, mask_layer, settings.marking)
+    if settings.size is not None and suffix.lower() not in _SUFFIXES_WITH_FLOATS:
+        picture = _as_counts(picture, suffix)
     stack = replace(stack, pages=tuple(page.page for page in picture.pages))  # Now bands last.
 
     # Refuse a format that cannot hold the picture before the work, and not after it.
@@ -110,29 +113,39 @@ def fill_file(
     return FilledFile(files, filled.tally, filled.warnings + format_warnings)
 
 
-def _decode_table(
-    source: PictureFile, size: tuple[int, int], suffix: str, max_megapixels: float
-) -> Stack:
-    """Return a table's picture, in a type that the output's format holds if there is one."""
+def _decode_table(source: PictureFile, settings: FillSettings, max_megapixels: float) -> Stack:
+    """Return the picture of a table of readings, in floats."""
     from patchsample.pipeline.readings import decode_readings
 
+    assert settings.size is not None
     with prefix_errors(source.name):
-        stack = decode_readings(source.data, size, max_megapixels)
-    if suffix.lower() in _SUFFIXES_WITH_FLOATS:
-        return stack
+        return decode_readings(
+            source.data,
+            settings.size,
+            max_megapixels,
+            missing=settings.marking.missing_values(),
+            classes=settings.classes,
+        )
 
-    # A format for photos takes counts, but no fractions that rounding would ruin.
-    picture = stack.pages[0].picture
-    is_missing = np.isnan(picture.values)
-    values = np.where(is_missing, 0, picture.values)
+
+def _as_counts(picture: Incomplete, suffix: str) -> Incomplete:
+    """Return a table's picture in 8 or 16 bits, for a format that holds no floats.
+
+    Readings that do not fit, or that rounding would ruin, come back as they are.
+    """
+    [page] = picture.pages
+    values = np.where(page.known, page.values, 0)
     counts = np.rint(values)
     is_whole = np.array_equal(counts, values)
-    fits = values.min() >= 0 and counts.max() <= np.iinfo(np.uint16).max
+    fits = values.min() >= 0 and counts.max() <= WHITE_16BIT
     if not fits or (not is_whole and counts.max() < _LEAST_COUNT_TO_ROUND):
-        return stack
-    dtype = np.uint8 if counts.max() <= np.iinfo(np.uint8).max else np.uint16
-    page = Page(replace(picture, values=counts.astype(dtype)), missing=is_missing)
-    warnings = stack.warnings
+        return picture
+
+    warnings = list(picture.warnings)
     if not is_whole:
-        warnings += (f"the readings were rounded to whole numbers for {suffix}: .tif keeps them",)
-    return replace(stack, pages=(page,), warnings=warnings)
+        warnings.append(f"the readings were rounded to whole numbers for {suffix}: .tif keeps them")
+    if page.left_out.any():
+        warnings.append(f"the pixels that were left out are 0 in {suffix}: .tif keeps them missing")
+    dtype = np.uint8 if counts.max() <= WHITE_8BIT else np.uint16
+    page = replace(page, page=Page(Picture(counts.astype(dtype))))
+    return replace(picture, pages=[page], warnings=warnings)

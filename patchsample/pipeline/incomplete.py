@@ -53,6 +53,17 @@ class Marking:
         if self.max_distance is not None and self.max_distance != math.inf:
             as_number(self.max_distance, "`max_distance`", least=0)
 
+    def missing_values(self) -> list[float] | None:
+        """Return `missing` as a list, or raise an error if it holds anything but numbers."""
+        if self.missing is None:
+            return None
+        values = np.atleast_1d(self.missing)
+        if values.ndim != 1 or values.dtype.kind not in "biuf":
+            raise InputError(
+                f"`missing` must be a number, or one for each band, not {self.missing!r}"
+            )
+        return values.tolist()
+
 
 @dataclass(frozen=True, eq=False)
 class Incomplete:
@@ -93,11 +104,12 @@ def read_incomplete(
     With a `size` of (width, height), the source is the path of a table of readings.
     """
     name = name_of(source, "the picture")
+    marking = marking or Marking()
     if size is not None:
         from patchsample.pipeline.readings import read_readings
 
         assert isinstance(source, str | os.PathLike)
-        stack = read_readings(Path(source), size, max_megapixels)
+        stack = read_readings(Path(source), size, max_megapixels, missing=marking.missing_values())
     else:
         if isinstance(source, str | os.PathLike):
             with prefix_errors(name):
@@ -105,7 +117,7 @@ def read_incomplete(
         stack = load_stack(source, max_megapixels)
     layer = None if mask is None else Layer.read(mask, "the mask", max_megapixels)
     masked = np.ma.getmaskarray(source) if isinstance(source, np.ma.MaskedArray) else None
-    return tell_missing(name, stack, layer, marking or Marking(), masked=masked)
+    return tell_missing(name, stack, layer, marking, masked=masked)
 
 
 def tell_missing(
@@ -117,7 +129,7 @@ def tell_missing(
     masked: np.ndarray | None = None,
 ) -> Incomplete:
     """Tell what is missing in a picture that has been read. `masked` is a masked array's mask."""
-    missing = _as_values(marking.missing)
+    missing = marking.missing_values()
     warnings = list(stack.warnings)
 
     # Put the bands last.
@@ -214,12 +226,3 @@ def _flat_size(mask: Layer) -> tuple[int, int] | None:
     if mask.stack.kind in ARRAY_KINDS and not picture.flat:
         return None
     return picture.height, picture.width
-
-
-def _as_values(missing: float | Sequence[float] | None) -> list[float] | None:
-    if missing is None:
-        return None
-    values = np.atleast_1d(missing)
-    if values.ndim != 1 or values.dtype.kind not in "biuf":
-        raise InputError(f"`missing` must be a number, or one for each band, not {missing!r}")
-    return values.tolist()

@@ -1,11 +1,13 @@
 """Make a picture of a table of readings, whose columns are `row,column,value…`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.files.storage import prefix_errors
+from patchsample.image.files import identify
 from patchsample.image.limits import check_bands, check_size
 from patchsample.image.picture import Picture
 from patchsample.image.stack import Page, Stack
@@ -25,16 +27,26 @@ _ROW_HEADINGS = ("row", "rows", "y")
 _COLUMN_HEADINGS = ("column", "columns", "col", "x")
 
 
-def read_readings(path: Path, size: tuple[int, int], max_megapixels: float) -> Stack:
+def read_readings(
+    path: Path, size: tuple[int, int], max_megapixels: float, *, missing: Sequence[float] | None
+) -> Stack:
     """Return the picture that the table in a file describes, as `decode_readings` does."""
     with prefix_errors(path):
-        return decode_readings(read_unpacked(path), size, max_megapixels)
+        return decode_readings(read_unpacked(path), size, max_megapixels, missing=missing)
 
 
-def decode_readings(data: bytes, size: tuple[int, int], max_megapixels: float) -> Stack:
+def decode_readings(
+    data: bytes,
+    size: tuple[int, int],
+    max_megapixels: float,
+    *,
+    missing: Sequence[float] | None = None,
+    classes: bool = False,
+) -> Stack:
     """Return a picture of (width, height) with a band for each column of values.
 
-    A pixel with no reading is NaN, and one with several has their mean.
+    A pixel with no reading is NaN, and one with several has their mean, or the last of them if
+    they are `classes`. A reading that equals `missing` only counts if its pixel has no other.
 
     Examples
     --------
@@ -45,6 +57,8 @@ def decode_readings(data: bytes, size: tuple[int, int], max_megapixels: float) -
     """
     width, height = size
     check_size(width, height, max_megapixels)
+    if identify(data) is not None:
+        raise InputError("this is a picture, and --size is only for a table of readings")
     head = read_head(decode(data))
     if not head.rows:  # A scan starts with nothing measured.
         return _as_stack(np.full((height, width, 1), np.nan), head.warnings)
@@ -73,7 +87,11 @@ def decode_readings(data: bytes, size: tuple[int, int], max_megapixels: float) -
         pixels, pixel_of_line = np.unique(rows * width + columns, return_inverse=True)
         for band, column in enumerate(value_columns):
             name = "the reading" if spec.header_line is None else spec.columns[column]
-            values[pixels, band] = _means(cells.numbers(column, name, BLANKS), pixel_of_line)
+            readings = cells.numbers(column, name, BLANKS)
+            if missing:
+                readings = _without_failed(readings, pixel_of_line, missing[band % len(missing)])
+            combine = _latest if classes else _means
+            values[pixels, band] = combine(readings, pixel_of_line)
     return _as_stack(values.reshape(height, width, n_bands), warnings)
 
 
@@ -164,6 +182,34 @@ def _positions(
             f"picture: {size[0]}×{size[1]} has {counted(length, name)}, from 0 to {length - 1}"
         )
     return numbers.astype(np.int64)
+
+
+def _without_failed(readings: np.ndarray, pixel_of_line: np.ndarray, marker: float) -> np.ndarray:
+    """Make blank the readings that equal `marker`, but for the last of a pixel with no other."""
+    has_failed = readings == marker
+    is_good = ~has_failed & ~np.isnan(readings)
+    n_good = np.bincount(pixel_of_line, weights=is_good)
+    kept = np.where(has_failed, np.nan, readings)
+
+    # One marker stays, and no more: the mean of several need not be the marker exactly.
+    lines = np.flatnonzero(has_failed & (n_good[pixel_of_line] == 0))
+    kept[_last_of_each_pixel(lines, pixel_of_line)] = marker
+    return kept
+
+
+def _latest(readings: np.ndarray, pixel_of_line: np.ndarray) -> np.ndarray:
+    """Return each pixel's last reading, or NaN if all its readings are blank."""
+    lines = _last_of_each_pixel(np.flatnonzero(~np.isnan(readings)), pixel_of_line)
+    latest = np.full(pixel_of_line.max() + 1, np.nan)
+    latest[pixel_of_line[lines]] = readings[lines]
+    return latest
+
+
+def _last_of_each_pixel(lines: np.ndarray, pixel_of_line: np.ndarray) -> np.ndarray:
+    """Return those of some lines that no later one of them shares a pixel with."""
+    backwards = lines[::-1]
+    _, first = np.unique(pixel_of_line[backwards], return_index=True)
+    return backwards[first]
 
 
 def _means(readings: np.ndarray, pixel_of_line: np.ndarray) -> np.ndarray:

@@ -99,3 +99,32 @@ def test_a_column_of_text_is_no_band(cli):
     filled = np.load("a.npy")
     assert filled.shape == (2, 3)
     assert (filled[0, 0], filled[1, 2]) == (4, 9)
+
+
+@pytest.mark.parametrize("output", ["a.tif", "a.png"])
+def test_a_failed_reading_is_not_averaged_with_a_good_one(output, cli):
+    failed = "0,0,-9999.9\n1,1,-9999.9\n1,1,-9999.9\n1,1,-9999.9\n"
+    Path("scan.csv").write_text(f"row,column,value\n0,0,5\n{failed}1,2,5\n")
+    cli("fill", "scan.csv", "--size", "3x2", "--missing", "-9999.9", "-o", output)
+    values = tifffile.imread(output) if output == "a.tif" else np.asarray(Image.open(output))
+    np.testing.assert_allclose(values, 5)
+
+
+def test_repeated_readings_of_a_class_are_not_averaged(cli):
+    Path("scan.csv").write_text("row,column,value\n0,0,1\n0,0,3\n0,0,\n1,2,7\n")
+    cli("fill", "scan.csv", "--size", "3x2", "--classes")
+    assert np.unique(tifffile.imread("scan-filled.tif")).tolist() == [3, 7]
+
+
+def test_the_outputs_format_does_not_change_what_is_filled(cli):
+    Path("scan.csv").write_text("row,column,value\n0,0,5\n1,2,200\n")
+    np.save("mask.npy", np.array([[0, 0, 0], [0, 0, 1]], bool))
+    cli("fill", "scan.csv", "--size", "3x2", "--mask", "mask.npy", "-o", "a.png")
+    np.testing.assert_array_equal(np.asarray(Image.open("a.png")), 5)
+    said = cli("fill", "scan.csv", "--size", "9x9", "--max-distance", "1", "-o", "b.png").err
+    assert "left out are 0" in said
+
+
+def test_a_picture_is_not_read_as_a_table(cli):
+    Image.new("L", (3, 2)).save("a.png")
+    assert "this is a picture" in cli("fill", "a.png", "--size", "3x2", status=1).err
