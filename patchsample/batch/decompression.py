@@ -30,7 +30,7 @@ def decompress_all(
 
     found = find_archives(paths)
     failures = [f"{path}: {reason}" for path, reason in found.failures]
-    if output and output.suffix and not output.is_dir() and not names_several(paths):
+    if output and output.suffix and not storage.is_folder(output) and not names_several(paths):
         targets = [output]
     else:
         targets = list(_targets(found.inputs, output, suffix))

@@ -120,7 +120,7 @@ class Search:
 
     def _add(self, path: Path, subfolder: Path) -> None:
         """Add a file, unless it was already reached by another path."""
-        place = path.parent.resolve() / path.name
+        place = storage.real_place(path)
         if place not in self._seen:
             self._seen.add(place)
             self._found.inputs.append(Input(path, subfolder))

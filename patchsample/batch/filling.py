@@ -112,7 +112,7 @@ class Filling(Batch[FilledPath]):
 
     @property
     def _output_is_a_file(self) -> bool:
-        return self.output is not None and not self.several and not self.output.is_dir()
+        return self.output is not None and not self.several and not storage.is_folder(self.output)
 
     def _prepare(self) -> None:
         for path in [*self._layers, *(item.path for item in self.found.inputs)]:
@@ -170,8 +170,11 @@ class Filling(Batch[FilledPath]):
             return None
         if not record.is_whole(output.parent):
             return None
-        path = self.found.inputs[number].path
-        return FilledPath(path, output, _as_tally(record), record.warnings)
+        try:
+            tally = _as_tally(record)
+        except (KeyError, TypeError, ValueError):  # The record is damaged, so the work is redone.
+            return None
+        return FilledPath(self.found.inputs[number].path, output, tally, record.warnings)
 
     def _plan(self, waiting: list[int]) -> int:
         from patchsample.batch import resources

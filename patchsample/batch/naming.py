@@ -10,6 +10,7 @@ from pathlib import Path
 
 from patchsample.batch.discovery import Input
 from patchsample.batch.summary import INDEX, SUMMARY
+from patchsample.files.storage import is_folder
 from patchsample.image.files import path_digest, printable
 from patchsample.report import results
 
@@ -77,7 +78,7 @@ def _earlier_folder(item: Input, output: Path) -> Path | None:
         report = results.read_report(folder, finished=False)
         if report and report["source"].get("path_sha256") == digest:
             return folder
-        if n_tried >= _NAMES_ALWAYS_TRIED and not folder.exists():
+        if n_tried >= _NAMES_ALWAYS_TRIED and not os.path.lexists(folder):
             break
     return None
 
@@ -95,4 +96,4 @@ def _may_use(folder: Path, item: Input) -> bool:
     report = results.read_report(folder, finished=False)
     if report:
         return bool(report["source"].get("name") == printable(item.path.name))
-    return folder.is_dir() or not os.path.lexists(folder)
+    return is_folder(folder) or not os.path.lexists(folder)

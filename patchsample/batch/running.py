@@ -1,7 +1,6 @@
 """Run one job over many files. Only this process writes, so a killed run leaves no writer."""
 
 import errno
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -187,5 +186,4 @@ def log_progress(n_ended: int, total: int, path: Path) -> None:
 
 def names_several(paths: Sequence[Path]) -> bool:
     """Say whether the user named more than a single file."""
-    # Unlike `Path.is_dir`, this raises no error for a path that may not be read.
-    return len(paths) > 1 or any(map(os.path.isdir, paths))
+    return len(paths) > 1 or any(map(storage.is_folder, paths))

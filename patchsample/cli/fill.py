@@ -143,9 +143,10 @@ def fill(
 
 def _check_output(paths: tuple[Path, ...], output: Path | None) -> None:
     from patchsample.batch.running import names_several
+    from patchsample.files.storage import is_folder
     from patchsample.image.files import SUFFIXES
 
-    if output is None or output.is_dir() or not names_several(paths):
+    if output is None or is_folder(output) or not names_several(paths):
         return
     if output.suffix.lower() in (*SUFFIXES, ".npy"):
         raise click.UsageError(f"with several pictures, -o is a folder, and not {output}")

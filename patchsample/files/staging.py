@@ -22,7 +22,11 @@ def temporary_path(folder: Path) -> Path:
 
 def sweep(folder: Path) -> None:
     """Remove the temporary files that killed runs left in `folder`."""
-    for path in folder.glob(f"{_PREFIX}*-*"):
+    try:
+        temporary_files = list(folder.glob(f"{_PREFIX}*-*"))
+    except OSError:  # What is wrong with the folder is said when a result is written there.
+        return
+    for path in temporary_files:
         with suppress(OSError):  # Another run may be sweeping too.
             if not _is_abandoned(path):
                 continue

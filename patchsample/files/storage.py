@@ -47,6 +47,16 @@ def check_writable(folder: Path) -> None:
         probe.rmdir()
 
 
+def is_folder(path: Path) -> bool:
+    """Say whether a path is a folder. Unlike `Path.is_dir`, raise no error for a bad path."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def real_place(path: Path) -> Path:
+    """Return a file's path with no link among its folders. A loop of links raises no error."""
+    return Path(os.path.realpath(path.parent)) / path.name
+
+
 def same_file(first: Path, second: Path) -> bool:
     """Say whether two paths lead to one existing file."""
     try:
@@ -59,7 +69,7 @@ def check_new_file(path: Path, inputs: list[Path], force: bool) -> None:
     """Raise an error unless a file may be written at `path`. An input never may."""
     if any(same_file(path, source) for source in inputs):
         raise InputError(f"{path}: this is an input, and is never overwritten: choose another name")
-    if path.is_dir():
+    if is_folder(path):
         raise InputError(f"{path}: this is a folder: give the name of a file")
     if os.path.lexists(path) and not force:
         raise InputError(f"{path}: already exists: choose another name, or pass `force=True`")

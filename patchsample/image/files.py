@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from patchsample.errors import InputError
-from patchsample.files.storage import read_file
+from patchsample.files.storage import read_file, real_place
 
 _NAMES = "JPEG, PNG, TIFF, WebP, AVIF, HEIC, BMP, GIF or PPM"
 SUFFIXES = frozenset(
@@ -112,7 +112,7 @@ class Source:
 
 def path_digest(path: Path) -> str:
     """Return a hash by which a later run knows a file again, without the report showing where."""
-    return hashlib.sha256(os.fsencode(path.parent.resolve() / path.name)).hexdigest()
+    return hashlib.sha256(os.fsencode(real_place(path))).hexdigest()
 
 
 def printable(name: object) -> str:

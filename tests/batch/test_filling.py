@@ -154,3 +154,34 @@ def test_sidecars_are_neither_overwritten_nor_left_stale(cli):
     assert "b.prj was already there" in cli("fill", "a.tif", "-o", "b.tif", "--force").err
     assert Path("b.prj").exists() and not Path("b.tif.aux.xml").exists()
     assert Path("b.tfw").read_text().split()[0].startswith("30")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "fill a.tif -o LONG.tif",
+        "fill a.tif b.tif -o LONG",
+        "fill a.tif -o loop/b.tif",
+        "fill loop/a.tif",
+        "fill a.tif loop/a.tif",
+        "sample a.tif --samples 3 -o LONG.csv",
+        "compress LONG.png",
+        "compress loop/a.png",
+        "compress a.tif -o LONG",
+        "decompress a.psz -o LONG.png",
+    ],
+)
+def test_a_path_that_the_system_refuses_gets_an_error(arguments, cli, in_this_process):
+    save_tile("a.tif")
+    save_tile("b.tif")
+    Path("loop").symlink_to("loop")
+    said = cli(*arguments.replace("LONG", "x" * 300).split(), status=1).err
+    assert said.splitlines()[-1].startswith("Error: ")
+
+
+def test_a_picture_whose_record_is_damaged_is_redone(cli, in_this_process):
+    save_tile("tiles/a.tif")
+    cli("fill", "tiles")
+    record = Path("tiles/.patchsample/a-filled.json")
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"tally": {}}))
+    assert "1 picture done, 0 failed" in cli("fill", "tiles").out
