@@ -15,7 +15,7 @@ from patchsample.image.load import PictureLike
 from patchsample.image.stack import Page
 from patchsample.pipeline.axes import LAST_AXIS
 from patchsample.pipeline.fill_pages import fill_pages, without_needless_alpha
-from patchsample.pipeline.incomplete import Incomplete, Marking, read_incomplete
+from patchsample.pipeline.incomplete import Incomplete, Marking, read_incomplete, with_palette_guess
 from patchsample.pipeline.layers import Layer
 from patchsample.runtime.stages import Stages
 
@@ -127,6 +127,8 @@ def fill(
         max_distance=max_distance,
     )
     picture = read_incomplete(image, mask, marking, max_megapixels=max_megapixels)
+    if not classes:
+        picture = with_palette_guess(picture)
     is_array = not isinstance(image, str | os.PathLike | Image.Image)
     if not is_array:
         picture = _as_pillow_can_hold(picture)

@@ -12,7 +12,13 @@ from patchsample.image.rewrite import check_stack_format, encode_stack
 from patchsample.image.stack import Page, Stack, decode_stack
 from patchsample.pipeline.axes import LAST_AXIS
 from patchsample.pipeline.fill_pages import Tally, fill_pages, without_needless_alpha
-from patchsample.pipeline.incomplete import Incomplete, Marking, move_bands, tell_missing
+from patchsample.pipeline.incomplete import (
+    Incomplete,
+    Marking,
+    move_bands,
+    tell_missing,
+    with_palette_guess,
+)
 from patchsample.pipeline.layers import Layer
 from patchsample.runtime.stages import Stages
 
@@ -89,6 +95,8 @@ def fill_file(
     guide_layer = None if guide is None else guide.as_layer("the guide", max_megapixels)
 
     picture = tell_missing(source.name, stack, mask_layer, settings.marking)
+    if not settings.classes:
+        picture = with_palette_guess(picture)
     if settings.size is not None and suffix.lower() not in _SUFFIXES_WITH_FLOATS:
         picture = _as_counts(picture, suffix)
     stack = replace(stack, pages=tuple(page.page for page in picture.pages))  # Now bands last.

@@ -162,6 +162,18 @@ def tell_missing(
     return Incomplete(name, stack, incomplete_pages, axis, mask is not None, warnings)
 
 
+def with_palette_guess(picture: Incomplete) -> Incomplete:
+    """Return a picture with a warning if its palette was guessed to be a display table."""
+    for page in picture.stack.pages:
+        if page.stored is not None and page.stored.may_have_classes and not page.has_classes:
+            guess = (
+                "its palette runs smoothly, so its values were taken as measurements: "
+                "give `classes=True` if they are classes"
+            )
+            return replace(picture, warnings=[*picture.warnings, guess])
+    return picture
+
+
 def refuse_table(path: Path) -> None:
     """Raise an error for a table that was given in place of a picture, but with no size."""
     if path.suffix.lower() in TABLE_SUFFIXES:

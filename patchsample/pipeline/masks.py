@@ -81,9 +81,11 @@ def _stored_or_shown(page: Page, warnings: list[str]) -> Page:
     palette = page.palette
     if page.stored is None or palette is None or not palette[0].any():
         return page
-    is_black = ~palette.any(axis=1)
-    # Paint has a black background. A palette of labels need have no black at all.
-    if not page.stored.has_incidental_look and is_black[page.picture.values].any():
+    # Paint has a black background. A palette of labels need have no black, but for its no-data.
+    shows_black = np.asarray(palette.max(axis=1) == 0)[page.picture.values]
+    if page.missing is not None:
+        shows_black &= ~page.missing
+    if shows_black.any() and not page.stored.has_incidental_look:
         warnings.append(
             "the mask does not show 0 as black, and was taken as a viewer shows it: "
             "what is white marks a pixel"

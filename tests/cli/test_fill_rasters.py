@@ -361,3 +361,11 @@ def test_values_that_are_stretched_to_8_bits_get_a_warning(name, driver, fill):
         Path(name).write_bytes(b"P5 64 64 15\n" + levels.tobytes())
     [warning] = fill(f"{name} --mask hole.png")["warnings"]
     assert "from 0 to 15 were stretched" in warning
+
+
+def test_it_is_said_when_a_palette_is_guessed_to_be_a_display_table(fill):
+    with create("a.tif", (2 * COLUMNS).astype("u1"), photometric="palette") as dataset:
+        dataset.write_colormap(1, {value: (value, 90, 255 - value) for value in range(256)})
+    [warning] = fill("a.tif --mask hole.png")["warnings"]
+    assert "give --classes" in warning
+    assert fill("a.tif --mask hole.png --classes")["warnings"] == []

@@ -83,13 +83,18 @@ class StoredPage:
         return None if np.array_equal(levels, values) else levels[0, :, :1].repeat(3, axis=1)
 
     @property
-    def has_classes(self) -> bool:
-        """Whether the page has a palette that is no display table."""
+    def may_have_classes(self) -> bool:
+        """Whether the page has a palette, of which the file does not say what it is for."""
         page = self.subfile.page
         # In a microscope's file the values are measurements, however they are coloured.
-        if page.photometric != Photometric.PALETTE or page.parent.pages.first.is_imagej:
+        return page.photometric == Photometric.PALETTE and not page.parent.pages.first.is_imagej
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether the page has a palette that is no display table."""
+        if not self.may_have_classes:
             return False
-        steps = np.abs(np.diff(colours.palette(page).astype(int), axis=0)).max(axis=1)
+        steps = np.abs(np.diff(colours.palette(self.subfile.page).astype(int), axis=0)).max(axis=1)
         jumps = int(np.count_nonzero(steps > _LARGEST_SMOOTH_STEP))
         smooth = int(np.count_nonzero(steps)) - jumps
         return smooth < max(_FEWEST_SMOOTH_STEPS, _SMOOTH_STEPS_FOR_A_JUMP * jumps)
