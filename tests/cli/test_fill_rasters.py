@@ -369,3 +369,16 @@ def test_it_is_said_when_a_palette_is_guessed_to_be_a_display_table(fill):
     [warning] = fill("a.tif --mask hole.png")["warnings"]
     assert "give --classes" in warning
     assert fill("a.tif --mask hole.png --classes")["warnings"] == []
+
+
+@pytest.mark.parametrize("options", [{}, {"photometric": "palette"}])
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_a_palette_means_classes_whenever_gdal_was_given_it(dtype, options, fill):
+    cover = np.random.default_rng(0).choice([10, 90], HOLE.shape).astype(dtype)
+    with create("a.tif", damaged(value=0, values=cover), nodata=0, **options) as dataset:
+        dataset.write_colormap(1, {10: (0, 90, 0), 90: (20, 20, 200)})
+    fill("a.tif")
+    assert set(np.unique(read("a-filled.tif"))) == {10, 90}
+    with rasterio.open("a-filled.tif") as dataset:
+        assert dataset.colormap(1)[90] == (20, 20, 200, 255)
+    assert "the palette" in " ".join(fill("a.tif -o a.npy")["warnings"])

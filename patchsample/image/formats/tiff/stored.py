@@ -87,7 +87,19 @@ class StoredPage:
         """Whether the page has a palette, of which the file does not say what it is for."""
         page = self.subfile.page
         # In a microscope's file the values are measurements, however they are coloured.
-        return page.photometric == Photometric.PALETTE and not page.parent.pages.first.is_imagej
+        if page.parent.pages.first.is_imagej:
+            return False
+        return page.photometric == Photometric.PALETTE or self._has_palette_beside_grey
+
+    @property
+    def _has_palette_beside_grey(self) -> bool:
+        """Whether the page is called grey, but has a palette that GDAL shows it through.
+
+        GDAL writes such a page when it is given the palette after the pixels.
+        """
+        page = self.subfile.page
+        is_grey = page.photometric == Photometric.BLACK_IS_ZERO and self.picture.channels == 1
+        return is_grey and np.ndim(page.colormap) == 2
 
     @property
     def has_classes(self) -> bool:
@@ -187,6 +199,8 @@ class StoredPage:
             words.append("no-data value")
         if self.masked is not None or self.samples.absent is not None:
             words.append("mask")
+        if self._has_palette_beside_grey:
+            words.append("palette")
         words += gdal.describe(tags.content(gdal.METADATA_TAG))
         if page.is_imagej:
             words.append("ImageJ metadata")
