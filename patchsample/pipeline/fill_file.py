@@ -118,7 +118,8 @@ def fill_file(
         files, format_warnings = encode_stack(stack, pages, output_name)
     if kind in _LOSSY_KINDS and settings.gamma is None:
         format_warnings.append(f"{kind} is lossy, so the known pixels are no longer exact")
-    return FilledFile(files, filled.tally, filled.warnings + format_warnings)
+    warnings = filled.warnings + filled.tally.cautions() + format_warnings
+    return FilledFile(files, filled.tally, warnings)
 
 
 def _decode_table(source: PictureFile, settings: FillSettings, max_megapixels: float) -> Stack:

@@ -382,3 +382,32 @@ def test_a_palette_means_classes_whenever_gdal_was_given_it(dtype, options, fill
     with rasterio.open("a-filled.tif") as dataset:
         assert dataset.colormap(1)[90] == (20, 20, 200, 255)
     assert "the palette" in " ".join(fill("a.tif -o a.npy")["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("low", "high"), [(np.int64(2**63 - 999), np.int64(2**63 - 1)), (-1e308, 1e308)]
+)
+def test_extreme_values_do_not_overflow(low, high, fill):
+    np.save("a.npy", np.where(COLUMNS < 34, low, high))
+    fill("a.npy --mask hole.png")
+    filled = np.load("a-filled.npy")
+    assert low <= filled.min() and filled.max() <= high
+
+
+def test_the_held_out_error_is_printed_beside_the_nearest_pixels(fill, cli):
+    gaps = np.random.default_rng(0).random(HOLE.shape) < 0.2
+    noisy = TERRAIN + np.random.default_rng(1).normal(0, 0.5, HOLE.shape).astype("f4")
+    save("a.tif", damaged(gaps, values=noisy), nodata=NO_DATA)
+    [held_out] = fill("a.tif")["held_out"]
+    true_error = np.sqrt(np.mean((read("a-filled.tif") - noisy)[gaps] ** 2))
+    assert 0.6 < held_out["error"] / true_error < 1.6
+    assert held_out["baseline"] > 2 * held_out["error"]
+    expected = f"RMSE: {held_out['error']:.3g}, against {held_out['baseline']:.3g} for the nearest"
+    assert expected in cli("fill", "a.tif", "--force").out
+
+
+def test_filling_a_wide_border_gets_warnings_that_name_the_flags(fill):
+    save("a.tif", damaged(COLUMNS < 48), nodata=NO_DATA)
+    said = " ".join(fill("a.tif")["warnings"])
+    assert "--holes-only" in said
+    assert "--max-distance" in said
