@@ -51,6 +51,14 @@ def test_a_value_changes_evenly_along_a_line_of_uneven_steps():
     np.testing.assert_allclose(result, along, rtol=1e-5)
 
 
+def test_points_on_a_line_are_chained_without_qhull(monkeypatch):
+    monkeypatch.setattr("patchsample.graphs.places.triangulation.Delaunay", None)
+    order = np.random.default_rng(0).permutation(50)
+    edges = graph_of(np.outer(order, [1, 2])).weights.tocoo()
+    assert edges.nnz == 2 * 49
+    assert (np.abs(order[edges.row] - order[edges.col]) == 1).all()
+
+
 @pytest.mark.parametrize("layout", ["the date line", "a pole", "the globe"])
 def test_on_the_globe_each_place_is_joined_to_its_nearest(layout):
     points = np.unique(LAYOUTS[layout].round(6), axis=0)

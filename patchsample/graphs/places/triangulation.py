@@ -25,6 +25,8 @@ _SLIVER_CAP = 3
 _TREE_WEIGHT = 0.5
 # Points that agree to this share of the whole extent are one place.
 _SAME_PLACE = 1e-9
+# Points are on a line if they are within this share of the whole extent from it.
+_LINE_WIDTH = 1e-7
 # Qhull is slow on points that share a circle, as those of a grid do. So it sees each point moved by
 # this share of the distance to its nearest neighbour.
 _JITTER = 1e-4
@@ -57,6 +59,13 @@ def _join_distinct(places: Places) -> sparse.csr_array:
     if n == 1:
         return sparse.csr_array((1, 1))
 
+    # Qhull takes nearly the square of the number of points on a line, and finds only their chain.
+    chain = _chain_along_line(points)
+    if chain is not None:
+        typical_length = np.median(chain.data)
+        chain.data = np.clip(_TREE_WEIGHT * typical_length / chain.data, MIN_WEIGHT, MAX_WEIGHT)
+        return chain
+
     simplices = _framed_delaunay(places)
     tree = _shortest_tree(points, simplices)
     typical_length = np.median(tree.data)
@@ -68,13 +77,25 @@ def _join_distinct(places: Places) -> sparse.csr_array:
         weights = elements.cotangent_weights(points, inner, _SLIVER_CAP)
     weights.data[weights.data < MIN_WEIGHT] = 0
 
-    # The tree connects the graph. Where the points lie in a line, its weights of 1/length are all
+    # The tree connects the graph. Where some points lie in a line, its weights of 1/length are all
     # that there is, and with those a value changes evenly along the line.
     tree.data = np.maximum(_TREE_WEIGHT * typical_length / tree.data, MIN_WEIGHT)
     weights = weights.maximum(tree)
     weights.eliminate_zeros()
     weights.data = np.minimum(weights.data, MAX_WEIGHT)
     return weights
+
+
+def _chain_along_line(points: np.ndarray) -> sparse.csr_array | None:
+    """Return the length from each point to the next, if the points lie on one straight line."""
+    centred = points - points.mean(axis=0)
+    _, axes = np.linalg.eigh(centred.T @ centred)
+    across = centred @ axes[:, :-1]
+    if np.abs(across).max() > _LINE_WIDTH:
+        return None
+    order = np.argsort(centred @ axes[:, -1])
+    lengths = np.sqrt(elements.squared_lengths(points, order[:-1], order[1:]))
+    return elements.upper_matrix(len(points), order[:-1], order[1:], lengths)
 
 
 def _framed_delaunay(places: Places) -> np.ndarray:
