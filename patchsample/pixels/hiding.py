@@ -18,8 +18,9 @@ from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Group, Scene
 from patchsample.pixels.tiles import Window, corner, size_of, widened
 
-# No deeper hole is hidden.
+# No deeper hole is hidden, nor one too deep to fit so many times along the picture.
 _DEEPEST = 128
+_DEPTHS_IN_A_PICTURE = 7
 # A copy is cut off at a square of this many depths, plus the least margin.
 _DEPTHS_IN_A_SIDE = 2.5
 # The margin around that square is this wide, plus a share of the depth.
@@ -53,7 +54,7 @@ _LAG = 0.08
 _LEAST_ROUGHNESS = 1e-4
 # The squared error of a fill grows about as this power of the roughness around the hole.
 _ROUGHNESS_POWER = 0.7
-_LARGEST_CORRECTION = 10.0
+_LARGEST_CORRECTION = 50.0
 
 # Among scattered samples, this share is hidden. The inside and the margin of a window are
 # these multiples of the samples' mean spacing. A frame shields a window from those beside it on a
@@ -81,14 +82,25 @@ class Hiding(NamedTuple):
 
 
 class Hider:
-    """Chooses `count` things to hide on behalf of one group of bands."""
+    """Chooses `count` things to hide on behalf of one group of bands.
+
+    If the picture has been `filled` in already, its roughness is judged on that.
+    """
 
     def __init__(
-        self, scene: Scene, scale: Scale | None, group: Group, count: int, rng: np.random.Generator
+        self,
+        scene: Scene,
+        scale: Scale | None,
+        filled: np.ndarray | None,
+        group: Group,
+        count: int,
+        rng: np.random.Generator,
     ) -> None:
         self._scene = scene
+        self._filled = filled
         self._group = group
         self._rng = rng
+        self._deepest = min(_DEEPEST, max(_LEAST_MARGIN, max(scene.shape) / _DEPTHS_IN_A_PICTURE))
         # Roughness is judged on the middle band of the group.
         bands = np.arange(scene.values.shape[2])[group.bands]
         self._band = bands[len(bands) // 2]
@@ -105,27 +117,33 @@ class Hider:
         self._spacing = known_share**-0.5
         self._good_fit = _POOR_FIT * (known_share if self._is_mostly_missing else 1)
 
-        if self._has_samples:
+        if self._has_samples and filled is None:
+            # Too few triples of samples lie in a line to tell the roughness.
             self._pixels = draw_marked(group.wanted, count, rng)
             self._weights = np.ones(count)
         else:
             self._pixels, self._weights = self._draw_by_roughness(count)
 
-    def hiding(self, number: int, is_framed: bool) -> Hiding:
+    def hiding(self, number: int) -> Hiding:
         """Return one of the things to hide."""
         row, column = self._pixels[number].tolist()
         if self._has_samples:
             reach = round(VOID_SPACINGS * self._spacing)
             if self._group.known[self._around(row, column, reach)].any():
-                return self._hide_samples(row, column, is_framed)
+                hiding = self._hide_samples(row, column)
+                return hiding._replace(weight=self._weights[number])
         hiding = self._hide_copy(*self._middle_of_hole(row, column))
         return hiding._replace(weight=hiding.weight * self._weights[number])
 
     def _draw_by_roughness(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return some wanted pixels, and the weights that make up for their uneven chances."""
         pool = draw_marked(self._group.wanted, _POOL_FACTOR * count, self._rng)
-        depths = [self._middle_of_hole(*pixel)[2] for pixel in pool[: min(count, _PILOTS)].tolist()]
-        roughness = self._roughness(pool, _inner_side(np.median(depths))) ** _ROUGHNESS_POWER
+        if self._has_samples:
+            side = round(_SPACINGS_INSIDE * self._spacing)
+        else:
+            pilots = pool[: min(count, _PILOTS)].tolist()
+            side = _inner_side(np.median([self._middle_of_hole(*pixel)[2] for pixel in pilots]))
+        roughness = self._roughness(pool, side) ** _ROUGHNESS_POWER
         chances = _EVEN_SHARE + (1 - _EVEN_SHARE) * roughness / roughness.mean()
 
         # Take even steps through the pool in order of roughness, so that no kind is missed.
@@ -146,14 +164,19 @@ class Hider:
         rows = (centres[:, 0, None, None] + offsets[0]).clip(0, self._scene.shape[0] - 1)
         columns = (centres[:, 1, None, None] + offsets[1]).clip(0, self._scene.shape[1] - 1)
 
-        values = self._scene.values[rows, columns, self._band]
+        usable = self._group.known[rows, columns]
+        if self._filled is not None and self._has_samples:
+            values = self._filled[rows, columns, self._band]
+            usable |= self._group.wanted[rows, columns]
+        else:
+            values = self._scene.values[rows, columns, self._band]
         if self._scale is None:
             # Classes are rough where they change.
             squares = values[:, 0] != values[:, 2]
         else:
             values = self._scale.to_units(values)
             squares = (values[:, 0] - 2 * values[:, 1] + values[:, 2]) ** 2
-        usable = self._group.known[rows, columns].all(axis=1)
+        usable = usable.all(axis=1)
         if like_first:
             usable &= usable[0]
         # A square with few usable triples leans towards the mean of all.
@@ -172,8 +195,9 @@ class Hider:
         left = max(0, min(column - side // 2, width - side))
         return np.s_[top : min(height, top + side), left : min(width, left + side)]
 
-    def _hide_samples(self, row: int, column: int, is_framed: bool) -> Hiding:
+    def _hide_samples(self, row: int, column: int) -> Hiding:
         """Hide some of the samples around a pixel, at random."""
+        is_framed = self._filled is not None
         spacings = _SPACINGS_IN_A_FRAMED_MARGIN if is_framed else _SPACINGS_IN_A_MARGIN
         margin = max(_LEAST_MARGIN // 2, round(spacings * self._spacing))
         side = 2 * margin + max(2 * _LEAST_MARGIN, round(_SPACINGS_INSIDE * self._spacing))
@@ -201,8 +225,8 @@ class Hider:
                 depth = float(depths[down, right])
                 row = top + int(down)
                 column = left + int(right)
-            if depth < 0.6 * reach or reach > _DEEPEST:
-                return row, column, min(depth, _DEEPEST)
+            if depth < 0.6 * reach or reach > self._deepest:
+                return row, column, min(depth, self._deepest)
             reach *= 2
 
     def _hide_copy(self, row: int, column: int, depth: float) -> Hiding:

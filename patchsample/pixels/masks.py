@@ -13,8 +13,9 @@ VOID_SPACINGS = 6
 def is_scattered(known: np.ndarray) -> bool:
     """Return whether a mask is made of single pixels, rather than of holes and stripes."""
     height, width = known.shape
+    # In a mere line of pixels, holes cannot be told from the gaps between samples.
     if min(height, width) < 3:
-        return False
+        return True
     # Rows at even steps could all fall between those of a lattice.
     rows = 1 + np.random.default_rng(0).permutation(height - 2)[:_ROWS_JUDGED]
     middle = known[rows, 1:-1]
@@ -53,9 +54,12 @@ def draw_marked(mask: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
     They come in random order.
     """
     ends = np.cumsum([np.count_nonzero(row) for row in mask])
-    ranks = ((rng.permutation(count) + rng.random(count)) * ends[-1] / count).astype(int)
+    ranks = ((np.arange(count) + rng.random(count)) * ends[-1] / count).astype(int)
     rows = np.searchsorted(ends, ranks, side="right")
-    # Count back from the end of each row.
-    from_end = ranks - ends[rows]
-    columns = [mask[row].nonzero()[0][place] for row, place in zip(rows, from_end, strict=True)]
-    return np.column_stack([rows, columns])
+
+    # List the marked pixels of the rows that were hit, and count back from the end of each row.
+    hit_rows, row_numbers = np.unique(rows, return_inverse=True)
+    marked = np.flatnonzero(mask[hit_rows])
+    row_ends = np.searchsorted(marked, (row_numbers + 1) * mask.shape[1])
+    columns = marked[row_ends + ranks - ends[rows]] % mask.shape[1]
+    return rng.permutation(np.column_stack([rows, columns]))

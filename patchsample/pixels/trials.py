@@ -16,6 +16,10 @@ from patchsample.pixels.sheets import Sheet
 from patchsample.pixels.tiles import ceil_div, size_of
 
 _WINDOWS = 48
+# A trial that only measures a finished fill should cost little beside it. It has a window for so
+# many pixels, within these bounds.
+_PIXELS_PER_WINDOW = 12_000
+_WINDOWS_TO_MEASURE = (32, 128)
 # Wide holes must not crowd out narrow ones, so windows of each size have their own budget. It is
 # this many pixels, or this many values, but never fewer than so many windows.
 _MOST_PIXELS = 400_000
@@ -49,10 +53,14 @@ def make_trial(scene: Scene, scale: Scale | None, filled: np.ndarray | None = No
     """
     rng = np.random.default_rng(0)
     groups = [group for group in scene.groups if group.wanted.any()]
-    groups = [groups[i] for i in rng.permutation(len(groups))[:_WINDOWS]]
-    turns = ceil_div(_WINDOWS, len(groups))
-    hiders = [Hider(scene, scale, group, turns, rng) for group in groups]
-    hidings = [hider.hiding(turn, filled is not None) for turn in range(turns) for hider in hiders]
+    count = _WINDOWS
+    if filled is not None:
+        count = int(np.clip(math.prod(scene.shape) // _PIXELS_PER_WINDOW, *_WINDOWS_TO_MEASURE))
+    # Each group with gaps gets some windows. In those of the others, its own gaps are copied too.
+    groups = [groups[i] for i in rng.permutation(len(groups))[:count]]
+    turns = ceil_div(count, len(groups))
+    hiders = [Hider(scene, scale, filled, group, turns, rng) for group in groups]
+    hidings = [hider.hiding(turn) for turn in range(turns) for hider in hiders]
     most_pixels = min(_MOST_PIXELS, _MOST_VALUES // scene.values.shape[2])
     return _lay_out(scene, _within_budget(hidings, most_pixels), filled)
 
