@@ -28,70 +28,98 @@ class Method(Enum):
     BANDS_AND_SPLINE = auto()
 
 
-_PENALTIES = {
-    Method.HARMONIC: splines.HARMONIC,
-    Method.BIHARMONIC: splines.BIHARMONIC,
-    Method.STIFF: splines.STIFF,
-}
-_OF_REMAINDER = {
-    Method.BANDS_AND_GRAPH: Method.GRAPH,
-    Method.BANDS_AND_SPLINE: Method.BIHARMONIC,
-}
+_FROM_OWN_BANDS = (Method.GRAPH, Method.HARMONIC, Method.BIHARMONIC, Method.STIFF)
+FROM_OTHER_BANDS = (Method.BANDS_AND_GRAPH, Method.BANDS_AND_SPLINE)
+# These methods read more than the group's own bands.
+HELPED_METHODS = (Method.GUIDED, *FROM_OTHER_BANDS)
 
 
 def methods_for(scene: Scene) -> list[Method]:
     """Return the methods that apply to a scene."""
-    methods = [Method.GRAPH, *_PENALTIES]
+    methods = list(_FROM_OWN_BANDS)
     if scene.guide is not None:
         methods.append(Method.GUIDED)
     if len(scene.groups) > 1:
-        methods += _OF_REMAINDER
+        methods += FROM_OTHER_BANDS
     return methods
 
 
 class Candidates:
     """Makes the fills of a `scene` whose values and guide are in units.
 
-    With `gamma`, the fills on a graph smooth the known pixels too.
+    `trusts` has each group's trust in its graph, and `precisions` how closely its splines need to
+    be solved. With `gamma`, the fills on a graph smooth the known pixels too.
     """
 
     def __init__(
-        self, scene: Scene, scale: Scale, gamma: float | None = None, trust: float = 1.0
+        self,
+        scene: Scene,
+        scale: Scale,
+        trusts: list[float],
+        precisions: list[float],
+        gamma: float | None = None,
     ) -> None:
         self.scene = scene
         self._limits = scale.to_units(np.array([scale.lows, scale.highs]))
         self._gamma = gamma
-        self._trust = trust
+        self._trusts = trusts
+        self._precisions = precisions
+        # Several methods may ask for one of these at once, and then wait for the first to make it.
         self._predictions: np.ndarray | None = None
-        self._lock = Lock()
+        self._predictions_lock = Lock()
+        self._plate: tuple[int, np.ndarray] | None = None
+        self._plate_lock = Lock()
 
     def fill(self, number: int, method: Method) -> np.ndarray:
         """Return the wanted values of the group with this number, within the known range."""
         group = self.scene.groups[number]
+        filled = self._fill(number, method)[group.wanted]
+        return filled.clip(*self._limits[:, group.bands])
+
+    def _fill(self, number: int, method: Method) -> np.ndarray:
+        group = self.scene.groups[number]
         values = self.scene.values[..., group.bands]
-        if method in _OF_REMAINDER:
-            prediction = self._predicted()[..., group.bands]
-            filled = prediction + self._fill(values - prediction, number, _OF_REMAINDER[method])
-        else:
-            filled = self._fill(values, number, method)
-        return filled[group.wanted].clip(*self._limits[:, group.bands])
-
-    def _fill(self, values: np.ndarray, number: int, method: Method) -> np.ndarray:
-        known = self.scene.groups[number].known
-        if method in _PENALTIES:
-            start = self.scene.nearest[number].fill(values)
-            return splines.fill_with_spline(start, known, _PENALTIES[method])
-
-        levels = pyramid(PyramidLevel.in_units(values, known))
         if method is Method.GRAPH:
-            return fill_alone(levels, self._trust, self._gamma)
-        assert self.scene.guide is not None
-        guide = PyramidLevel.in_units(self.scene.guide, np.ones_like(known))
-        return fill_with_guide(levels, guide, self._gamma)
+            return self._on_graph(number, values)
+        if method is Method.HARMONIC:
+            return self._by_spline(number, values, splines.HARMONIC)
+        if method is Method.BIHARMONIC:
+            return self._thin_plate(number)
+        if method is Method.STIFF:
+            # The thin plate is a good first guess.
+            start = self._thin_plate(number)
+            precision = self._precisions[number]
+            return splines.fill_with_spline(start, group.known, splines.STIFF, precision)
+        if method is Method.GUIDED:
+            assert self.scene.guide is not None
+            guide = PyramidLevel.in_units(self.scene.guide, np.ones_like(group.known))
+            levels = pyramid(PyramidLevel.in_units(values, group.known))
+            return fill_with_guide(levels, guide, self._gamma)
+
+        prediction = self._predicted()[..., group.bands]
+        if method is Method.BANDS_AND_GRAPH:
+            return prediction + self._on_graph(number, values - prediction)
+        return prediction + self._by_spline(number, values - prediction, splines.BIHARMONIC)
+
+    def _on_graph(self, number: int, values: np.ndarray) -> np.ndarray:
+        levels = pyramid(PyramidLevel.in_units(values, self.scene.groups[number].known))
+        return fill_alone(levels, self._trusts[number], self._gamma)
+
+    def _by_spline(self, number: int, values: np.ndarray, penalty: splines.Penalty) -> np.ndarray:
+        start = self.scene.nearest[number].fill(values)
+        known = self.scene.groups[number].known
+        return splines.fill_with_spline(start, known, penalty, self._precisions[number])
+
+    def _thin_plate(self, number: int) -> np.ndarray:
+        """Return a group's biharmonic fill. Only that of the latest group is kept."""
+        with self._plate_lock:
+            if self._plate is None or self._plate[0] != number:
+                values = self.scene.values[..., self.scene.bands[number]]
+                self._plate = (number, self._by_spline(number, values, splines.BIHARMONIC))
+            return self._plate[1]
 
     def _predicted(self) -> np.ndarray:
-        # Two methods may ask at once, and the second should wait for the first.
-        with self._lock:
+        with self._predictions_lock:
             if self._predictions is None:
                 self._predictions = predictions(self.scene)
             return self._predictions

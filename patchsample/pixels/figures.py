@@ -18,10 +18,11 @@ _FEWEST_IN_A_BIN = 10
 # than any that speaks.
 _TOO_DEEP_SHARE = 0.1
 # The depths of the real holes are taken at this many pixels, shared among the groups of bands.
-_DEPTH_SAMPLES = 1000
+_DEPTH_SAMPLES = 500
 _FEWEST_DEPTH_SAMPLES = 50
 # Known pixels are sought on a grid with at most this many steps to each side.
 _SEARCH_STEPS = 16
+_DRAWS = 201
 
 
 def depth_bins(depths: np.ndarray) -> np.ndarray:
@@ -35,7 +36,7 @@ def count_by_depth(depths: np.ndarray) -> np.ndarray:
 
 
 def sample_depths(scene: Scene, number: int) -> np.ndarray:
-    """Return how many of a sample of a group's wanted pixels fall in each bin of depth."""
+    """Return how many of a group's wanted pixels fall in each bin of depth, judged on a sample."""
     group = scene.groups[number]
     height, width = scene.shape
     count = max(_FEWEST_DEPTH_SAMPLES, _DEPTH_SAMPLES // len(scene.groups))
@@ -54,7 +55,7 @@ def sample_depths(scene: Scene, number: int) -> np.ndarray:
         if len(pixels) == 0:
             break
     counts[-1] += len(pixels)
-    return counts
+    return counts * np.count_nonzero(group.wanted) / count
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,10 @@ class Hidden:
         depths = trial.scene.nearest[number].depths(hidden)
         return cls(depths, windows, 1 / sizes[numbers], trial.window_weights[numbers])
 
+    def holes_in(self, pixels: float) -> float:
+        """Return how many holes like those of a window would hold so many pixels."""
+        return float(pixels * (self.windows.max() + 1) / len(self.windows))
+
     def are_too_few(self) -> bool:
         """Return whether too little was hidden to give any figure."""
         return len(self.depths) < _FEWEST_HIDDEN or len(self._speaking_bins()) == 0
@@ -94,7 +99,7 @@ class Hidden:
         return bool(too_deep > _TOO_DEEP_SHARE * real_counts.sum())
 
     def expected(self, losses: np.ndarray, real_counts: np.ndarray) -> np.ndarray:
-        """Return each band's mean loss in the real holes, from `losses` of shape (pixels, bands).
+        """Return each band's likely loss in the real holes, from `losses` of shape (pixels, bands).
 
         The hidden pixels at each depth stand for the real ones at that depth.
         """
@@ -107,7 +112,15 @@ class Hidden:
             stand_in = speaking[np.abs(speaking - real_bin).argmin()]
             factors[stand_in] += real_counts[real_bin] * 2.0 ** (real_bin - stand_in)
         factors[speaking] /= real_counts.sum() * np.bincount(bins, self.shares)[speaking]
-        return np.einsum("p,pb->b", factors[bins] * self.shares * self.weights, losses)
+        terms = (factors[bins] * self.shares * self.weights)[:, None] * losses
+        by_window = np.array([np.bincount(self.windows, band) for band in terms.T])
+
+        # A rare bad window rules the mean, but a few real holes will seldom include one. So draw
+        # as many windows as there are holes, many times over, and take the usual outcome.
+        count = by_window.shape[1]
+        holes = max(1, round(self.holes_in(real_counts.sum())))
+        draws = np.random.default_rng(0).multinomial(holes, np.full(count, 1 / count), _DRAWS)
+        return np.median(np.einsum("dw,bw->db", draws, by_window), axis=0) * count / holes
 
     def _speaking_bins(self) -> np.ndarray:
         return np.flatnonzero(count_by_depth(self.depths) >= _FEWEST_IN_A_BIN)

@@ -1,18 +1,30 @@
 """Fill in a scene with the mixture of methods that does best on held-out pixels."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from patchsample.pixels.candidates import Candidates, Method, methods_for
 from patchsample.pixels.figures import Figures, Hidden, sample_depths
+from patchsample.pixels.filling import fill_alone
+from patchsample.pixels.levels import pyramid
+from patchsample.pixels.masks import is_scattered
 from patchsample.pixels.pieces import over_pieces
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Scene
 from patchsample.pixels.trials import Trial, make_trial
+from patchsample.pixels.trust import trust_in_graph
 from patchsample.pixels.weighing import FEWEST_WINDOWS, Evidence, Mixture, weigh
 from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress
+
+# A spline is solved until its steps are this share of the median held-out error. That is
+# taken up to this depth, or wide holes would set it for the narrow ones.
+_PRECISION = 0.15
+_SHALLOW = 4
+# In a trial that error is not known yet, so this share of the nearest pixel's error stands for it.
+_PRECISION_IN_A_TRIAL = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +44,17 @@ class Errors:
 def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progress) -> Figures:
     """Write the wanted values to `out`. The figures are mean squared errors, in units."""
     methods = methods_for(scene)
-    all_errors = trial_errors(make_trial(scene, scale), scale, methods)
+    trusts = _trusts(scene, scale)
+    all_errors = trial_errors(make_trial(scene, scale), scale, methods, trusts)
     mixtures = _choose_mixtures(scene, methods, all_errors)
+    precisions = [0.0] * len(scene.groups)
+    for number, errors in all_errors.items():
+        is_shallow = errors.hidden.depths <= _SHALLOW
+        precisions[number] = _PRECISION * _median_size(errors.of(mixtures[number])[is_shallow])
 
     def fill(piece: Scene, report: Progress) -> np.ndarray:
         piece = replace(piece, values=scale.to_units(piece.values))
-        candidates = Candidates(piece, scale)
+        candidates = Candidates(piece, scale, trusts, precisions)
         filled = np.empty(piece.values.shape, out.dtype)
         for number, group in enumerate(piece.groups):
             if group.wanted.any():
@@ -67,23 +84,45 @@ def trial_errors(
     trial: Trial,
     scale: Scale,
     methods: list[Method],
+    trusts: list[float],
     gamma: float | None = None,
-    trust: float = 1.0,
 ) -> dict[int, Errors]:
     """Fill in a trial by each method. Return the errors by the number of each group with any."""
     scene = replace(trial.scene, values=scale.to_units(trial.scene.values))
-    candidates = Candidates(scene, scale, gamma, trust)
+    truths = {}
+    baselines = {}
+    precisions = [0.0] * len(scene.groups)
+    for number, group in enumerate(scene.groups):
+        if group.wanted.any():
+            values = scene.values[..., group.bands]
+            truths[number] = values[group.wanted]
+            baselines[number] = scene.nearest[number].fill(values)[group.wanted] - truths[number]
+            precisions[number] = _PRECISION_IN_A_TRIAL * _median_size(baselines[number])
+    candidates = Candidates(scene, scale, trusts, precisions, gamma)
 
     def errors_of(number: int) -> Errors:
-        group = scene.groups[number]
-        values = scene.values[..., group.bands]
-        truth = values[group.wanted]
-        baseline = scene.nearest[number].fill(values)[group.wanted] - truth
-        errors = thread_map(lambda method: candidates.fill(number, method) - truth, methods)
-        return Errors(Hidden.of(trial, number), dict(zip(methods, errors, strict=True)), baseline)
+        fills = thread_map(partial(candidates.fill, number), methods)
+        by_method = {
+            method: filled - truths[number] for method, filled in zip(methods, fills, strict=True)
+        }
+        return Errors(Hidden.of(trial, number), by_method, baselines[number])
 
-    tried = [number for number, group in enumerate(scene.groups) if group.wanted.any()]
-    return {number: errors_of(number) for number in tried}
+    return {number: errors_of(number) for number in truths}
+
+
+def _median_size(errors: np.ndarray) -> float:
+    """Return the median size of the errors, in the band where it is least."""
+    return float(np.median(np.abs(errors), axis=0).min())
+
+
+def _trusts(scene: Scene, scale: Scale) -> list[float]:
+    """Return each group's trust in its graph. Only scattered samples can tell it."""
+    trusts = [1.0] * len(scene.groups)
+    for number, group in enumerate(scene.groups):
+        if group.wanted.any() and is_scattered(group.known):
+            level = scale.of_bands(group.bands).level(scene.values[..., group.bands], group.known)
+            trusts[number] = trust_in_graph(pyramid(level), fill_alone)
+    return trusts
 
 
 def _mix(candidates: Candidates, number: int, mixture: Mixture) -> np.ndarray:
@@ -110,8 +149,7 @@ def _choose_mixtures(
     real_holes = {}
     for number, errors in all_errors.items():
         evidence[number] = Evidence.of(list(errors.by_method.values()), errors.hidden)
-        hole_size = len(errors.hidden.depths) / len(evidence[number].products)
-        real_holes[number] = np.count_nonzero(scene.groups[number].wanted) / hole_size
+        real_holes[number] = errors.hidden.holes_in(np.count_nonzero(scene.groups[number].wanted))
 
     own = {
         number: weigh(methods, evidence[number], real_holes[number])

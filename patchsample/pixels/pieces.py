@@ -27,7 +27,7 @@ _BLOCK = 8
 # A cluster is small up to this side. On a sheet it keeps a narrow margin.
 _SMALL_CLUSTER = 64
 _SHEET_MARGIN = 8
-_SHEET_PIXELS = 200_000
+_SHEET_PIXELS = 80_000
 # If there is a cluster for every so many pixels, cutting them out would save nothing.
 _CROWDED = 2000
 # Any other piece has this margin, and so many times the depth of its deepest hole besides.

@@ -64,7 +64,7 @@ def fill_on_graph(
         return figures
     method = Method.GRAPH if scene.guide is None else Method.GUIDED
     trial = make_trial(scene, scale, filled=out)
-    all_errors = trial_errors(trial, scale, [method], gamma, trust)
+    all_errors = trial_errors(trial, scale, [method], [trust] * len(scene.groups), gamma)
     for number, errors in all_errors.items():
         figures.enter(
             bands=scene.bands[number],

@@ -41,6 +41,8 @@ _DAMPING = 0.8
 _RELATIVE_TOLERANCE = 1e-3
 _ABSOLUTE_TOLERANCE = 0.05
 _MOST_ITERATIONS = 200
+# Holes that need more levels than this converge too slowly for one small step to prove much.
+_LEVELS_OF_NARROW_HOLES = 4
 # The first residuals are large, and in a wide hole their rounding would stay in the result. So at
 # these iterations the residual is computed anew.
 _FRESH_STARTS = (0, 12, 40)
@@ -48,24 +50,30 @@ _FRESH_STARTS = (0, 12, 40)
 _BORDER = 2
 
 
-def fill_with_spline(start: np.ndarray, known: np.ndarray, penalty: Penalty) -> np.ndarray:
+def fill_with_spline(
+    start: np.ndarray, known: np.ndarray, penalty: Penalty, precision: float = 0.0
+) -> np.ndarray:
     """Return the spline through the `known` pixels of `start`, whose others are a first guess.
 
-    `start` is float32 of shape (height, width, channels), in the units of a level.
+    `start` is float32 of shape (height, width, channels), in the units of a level. The solver
+    may stop early, once the RMS of a step is below `precision` and if all holes are narrow.
     """
     out = start.copy()
     if known.all():
         return out
     cycle = _Cycle(~known, penalty)
+    if cycle.levels > _LEVELS_OF_NARROW_HOLES:
+        precision = 0.0
+    small_norm = precision * np.sqrt(known.size - np.count_nonzero(known))
     for channel in range(start.shape[2]):
         x = _as_plane(start[..., channel], np.float32)
-        _conjugate_gradients(cycle, x)
+        _conjugate_gradients(cycle, x, small_norm)
         out[..., channel] = _as_picture(x, known.shape)
     return out
 
 
-def _conjugate_gradients(cycle: "_Cycle", x: np.ndarray) -> None:
-    """Move the free pixels of the plane x to where g(L)x = 0."""
+def _conjugate_gradients(cycle: "_Cycle", x: np.ndarray, small_norm: float) -> None:
+    """Move the free pixels of the plane x to where g(L)x = 0, or until a step has a small norm."""
     grid = cycle.grid
     spans = grid.spans
     # The cycle reads the residual r from its `b`, and leaves the preconditioned one in its `x`.
@@ -91,7 +99,8 @@ def _conjugate_gradients(cycle: "_Cycle", x: np.ndarray) -> None:
         last_rz = rz
         if iteration == 0:
             tolerance = min(tolerance, _RELATIVE_TOLERANCE * step)
-        if step <= tolerance:
+        norm = rz / curvature * np.sqrt(multigrid.dot(spans=spans, x=p, y=p))
+        if step <= tolerance or norm <= small_norm:
             return
 
 
@@ -102,6 +111,7 @@ class _Cycle:
         self.grid = _grid(free, penalty)
         self.b, self.x, self._work = np.zeros((3, len(self.grid.free)), np.float32)
         self._coarser = None
+        self.levels = 1
 
         coarse_free = _wholly_free(_wholly_free(free).T).T
         if not coarse_free.any():
@@ -109,6 +119,7 @@ class _Cycle:
         # On a grid of twice the spacing, L is four times as large, and a pixel counts four times.
         coarse_penalty = Penalty(penalty.first, penalty.second / 4, penalty.third / 16)
         self._coarser = _Cycle(coarse_free, coarse_penalty)
+        self.levels += self._coarser.levels
         self._row_taps = _taps(free.shape[0])
         self._column_taps = _taps(free.shape[1])
         rows, columns = np.nonzero(coarse_free)

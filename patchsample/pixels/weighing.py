@@ -9,11 +9,14 @@ leave it only as far as they are nearly sure not to lose to it on the real holes
 are, the less far that is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from patchsample.pixels.candidates import Method
+from patchsample.pixels.candidates import FROM_OTHER_BANDS, HELPED_METHODS, Method
 from patchsample.pixels.figures import Hidden
 
 KNOTS = 9
@@ -23,22 +26,39 @@ _RIM_KNOTS = 3
 _GRAPH_MUST_REACH = 0.97
 # Each knot's fit takes in the errors at the knots beside it, with this weight.
 _NEIGHBORING_KNOTS = 0.3
-# A knot with less than this share of the pixels takes the weights of the one before.
+# A knot with less than this share of the pixels takes the weights of the nearest that has more.
 _LEAST_SHARE = 0.002
 # No window counts more than this many times the mean.
 _ROUGHEST_WINDOW = 3
 _FOLDS = 4
 FEWEST_WINDOWS = 4
-# At so many standard errors below its expected gain, a mixture may lose this share of the plain
-# fill's squared error.
-_STANDARD_ERRORS = 2.0
-_TOLERATED_LOSS = 0.02
 # These shares of the step from the plain fill to the fitted weights are tried.
 _STEPS = np.linspace(0, 1, 11)
 # A candidate is worth computing if it lowers the squared error by this share. A graph costs more.
-_WORTH_A_SPLINE = 0.015
+_WORTH_A_SPLINE = 0.025
 _WORTH_A_GRAPH = 0.04
+_LEAST_WEIGHT = 0.08
+# A guide or the other bands must lower a knot's squared error by this share and a standard error
+# more, or else by the larger share.
+_LEAST_HELP = 0.05
+_SURE_HELP = 0.25
 _TINY = 1e-30
+
+
+class Risk(NamedTuple):
+    """At so many standard errors below its expected gain, a mixture may lose this share.
+
+    With `of_losses_only`, a gain that merely varies from small to large counts as no risk.
+    """
+
+    standard_errors: float
+    tolerated_loss: float
+    of_losses_only: bool
+
+
+_CAUTIOUS = Risk(standard_errors=2.0, tolerated_loss=0.02, of_losses_only=False)
+# The user vouches for a guide, so it is used unless it does harm in some of the windows.
+_WITH_A_GUIDE = Risk(standard_errors=5.5, tolerated_loss=0.05, of_losses_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +140,30 @@ def weigh(methods: list[Method], evidence: Evidence, real_holes: float) -> Mixtu
 
     used = _worthwhile(methods, evidence, plain)
     if len(used) > 1:
-        step = _safe_step(evidence, used, weights, real_holes)
-        weights += step * (_fit(evidence, used) - weights)
+        weights = _move_safely(evidence, weights, partial(_fit, used=used), real_holes, _CAUTIOUS)
+    other_bands = [i for i, method in enumerate(methods) if method in FROM_OTHER_BANDS]
+    if other_bands:
+        weights = _with_help(evidence, weights, other_bands)
     if Method.GUIDED in methods:
-        weights = _with_guide(evidence, weights, methods.index(Method.GUIDED))
-    kept = np.flatnonzero(weights.any(axis=0))
-    return Mixture([methods[i] for i in kept], weights[:, kept])
+        fit = partial(_with_help, alone=weights, helpers=[methods.index(Method.GUIDED)])
+        weights = _move_safely(evidence, weights, fit, real_holes, _WITH_A_GUIDE)
+
+    # A method with hardly any weight is not worth computing.
+    mean_weights = evidence.shares.mean(axis=0) @ weights
+    leads_somewhere = np.isin(np.arange(len(methods)), weights.argmax(axis=1))
+    kept = np.flatnonzero((mean_weights > _LEAST_WEIGHT) | leads_somewhere)
+    weights = weights[:, kept]
+    return Mixture([methods[i] for i in kept], weights / weights.sum(axis=1, keepdims=True))
 
 
-def _safe_step(evidence: Evidence, used: list[int], plain: np.ndarray, real_holes: float) -> float:
-    """Return how far to go from the `plain` weights towards fitted ones, from 0 to 1."""
+def _move_safely(
+    evidence: Evidence,
+    plain: np.ndarray,
+    fit: Callable[[Evidence], np.ndarray],
+    real_holes: float,
+    risk: Risk,
+) -> np.ndarray:
+    """Return weights between the `plain` and the fitted ones, as far along as the risk allows."""
     # Find what each step gains in each window, with weights that are fitted without that window.
     count = len(evidence.products)
     plain_losses = evidence.losses(plain)
@@ -137,27 +171,42 @@ def _safe_step(evidence: Evidence, used: list[int], plain: np.ndarray, real_hole
     for fold in range(_FOLDS):
         is_left_out = np.arange(count) % _FOLDS == fold
         rest = Evidence(evidence.products[~is_left_out], evidence.shares[~is_left_out])
-        direction = _fit(rest, used) - plain
+        direction = fit(rest) - plain
         losses = np.array([evidence.losses(plain + step * direction) for step in _STEPS])
         gains[:, is_left_out] = (plain_losses - losses)[:, is_left_out]
 
     # The gain on the real holes is in doubt both for the few windows and for the few holes.
     expected = gains.mean(axis=1)
-    standard_errors = gains.std(axis=1, ddof=1) * np.sqrt(1 / count + 1 / max(1, real_holes))
-    worst = expected - _STANDARD_ERRORS * standard_errors
-    is_safe = worst >= -_TOLERATED_LOSS * plain_losses.mean()
+    if risk.of_losses_only:
+        deviations = np.sqrt(np.mean(gains.clip(max=0) ** 2, axis=1))
+    else:
+        deviations = gains.std(axis=1, ddof=1)
+    standard_errors = deviations * np.sqrt(1 / count + 1 / max(1, real_holes))
+    worst = expected - risk.standard_errors * standard_errors
+    is_safe = worst >= -risk.tolerated_loss * plain_losses.mean()
     best = np.where(is_safe, expected, 0).argmax()
-    return float(_STEPS[best]) if expected[best] > _WORTH_A_SPLINE * plain_losses.mean() else 0.0
+    if expected[best] <= _WORTH_A_SPLINE * plain_losses.mean():
+        return plain
+    return plain + _STEPS[best] * (fit(evidence) - plain)
 
 
-def _with_guide(evidence: Evidence, weights: np.ndarray, guided: int) -> np.ndarray:
-    """Give the guided fill its best share at each knot. The user vouches for it, so that is all."""
-    only_guided = np.zeros_like(weights)
-    only_guided[:, guided] = 1
-    both = np.stack([weights, only_guided], axis=1)
-    products = np.einsum("kai,wkij,kbj->wkab", both, evidence.products, both)
-    shares = _fit(Evidence(products, evidence.shares), [0, 1])
-    return np.einsum("ka,kai->ki", shares, both)
+def _with_help(evidence: Evidence, alone: np.ndarray, helpers: list[int]) -> np.ndarray:
+    """Mix the fills from a guide or other bands into the weights, at the knots where they help."""
+    # Treat the mixture so far as one method, beside each of the helpers.
+    choices = np.zeros((KNOTS, 1 + len(helpers), alone.shape[1]))
+    choices[:, 0] = alone
+    choices[:, 1:] = np.eye(alone.shape[1])[helpers]
+    products = np.einsum("kai,wkij,kbj->wkab", choices, evidence.products, choices)
+    shares = _fit(Evidence(products, evidence.shares), list(range(1 + len(helpers))))
+
+    losses = products[..., 0, 0]
+    gains = losses - np.einsum("ka,wkab,kb->wk", shares, products, shares)
+    gain = gains.mean(axis=0)
+    loss = losses.mean(axis=0)
+    standard_error = gains.std(axis=0, ddof=1) / np.sqrt(len(gains))
+    helps = (gain > _LEAST_HELP * loss + standard_error) | (gain > _SURE_HELP * loss)
+    helps = helps[_nearest_fitted_knots(evidence)]
+    return np.where(helps[:, None], np.einsum("ka,kai->ki", shares, choices), alone)
 
 
 def _plain_method(methods: list[Method], evidence: Evidence) -> int:
@@ -172,13 +221,12 @@ def _plain_method(methods: list[Method], evidence: Evidence) -> int:
 
 def _worthwhile(methods: list[Method], evidence: Evidence, plain: int) -> list[int]:
     """Return the numbers of the methods that earn their cost, each added to the best before it."""
-    is_graph = (Method.GRAPH, Method.BANDS_AND_GRAPH)
     used = [plain]
     loss = evidence.products[..., plain, plain].sum()
-    others = [i for i, method in enumerate(methods) if i != plain and method is not Method.GUIDED]
+    others = [i for i, method in enumerate(methods) if i != plain and method not in HELPED_METHODS]
     while others:
         losses = [evidence.losses(_fit(evidence, [*used, i])).sum() for i in others]
-        costs = [_WORTH_A_GRAPH if methods[i] in is_graph else _WORTH_A_SPLINE for i in others]
+        costs = [_WORTH_A_GRAPH if methods[i] is Method.GRAPH else _WORTH_A_SPLINE for i in others]
         best = int(np.argmin(np.add(losses, loss * np.array(costs))))
         if losses[best] >= (1 - costs[best]) * loss:
             break
@@ -196,13 +244,18 @@ def _fit(evidence: Evidence, used: list[int]) -> np.ndarray:
     products = products * (shares / sizes)[:, None, None]
 
     weights = np.zeros((KNOTS, evidence.products.shape[2]))
-    fitted = np.flatnonzero(shares > _LEAST_SHARE)
-    for knot in fitted:
+    fitted = _nearest_fitted_knots(evidence)
+    for knot in np.unique(fitted):
         nearby = products[max(0, knot - 1) : knot + 2].sum(axis=0)
         blend = (1 - _NEIGHBORING_KNOTS) * products[knot] + _NEIGHBORING_KNOTS * nearby
         weights[knot, used] = _best_convex_combination(blend)
-    # Every other knot takes the weights of the nearest that was fitted.
-    return weights[fitted[np.abs(np.arange(KNOTS)[:, None] - fitted).argmin(axis=1)]]
+    return weights[fitted]
+
+
+def _nearest_fitted_knots(evidence: Evidence) -> np.ndarray:
+    """Return, for each knot, the nearest that has enough hidden pixels for a fit of its own."""
+    fitted = np.flatnonzero(evidence.shares.mean(axis=0) > _LEAST_SHARE)
+    return fitted[np.abs(np.arange(KNOTS)[:, None] - fitted).argmin(axis=1)]
 
 
 def _best_convex_combination(products: np.ndarray) -> np.ndarray:

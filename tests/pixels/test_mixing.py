@@ -146,3 +146,12 @@ def test_the_samples_of_compress_fill_in_to_its_reconstruction(picture, rate):
     kept = np.asarray(result.sampled)[..., -1] > 0
     expected = psnr(fill_values(pixels, kept), pixels)
     assert psnr(fill(pixels, ~kept).values, pixels) == pytest.approx(expected, abs=0.1)
+
+
+def test_a_true_guide_keeps_its_gain_in_a_single_wide_hole():
+    field = ndimage.gaussian_filter(np.random.default_rng(1).standard_normal(SHAPE), 9)
+    depth = np.where(field > 0, 7.0, 2.0)
+    guide = np.where(field > 0, 180.0, 60.0)[..., None]
+    mask = holes(0, SHAPE, 40, 1)
+    alone = rmse(fill(depth, mask).values, depth, mask)
+    assert rmse(fill(depth, mask, guide=guide).values, depth, mask) < 0.5 * alone
