@@ -6,16 +6,30 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from rasterio.fill import fillnodata
 
 import patchsample as ps
 from benchmarks.commands import index_builder, small_copy
-from benchmarks.measure import COMMAND, Cost, compress, process, show, show_ratio, spread, timed
-from benchmarks.pixels import scattered, strokes
+from benchmarks.holes import fractal_terrain, round_holes, scattered, strokes
+from benchmarks.measure import (
+    COMMAND,
+    Cost,
+    compress,
+    in_turns,
+    process,
+    show,
+    show_ratio,
+    spread,
+    timed,
+)
 from benchmarks.scale import OTHER_PHOTO, make_mosaic
 from patchsample.comparison.pixels import biharmonic
 from patchsample.image.load import load_8bit
 from patchsample.image.picture import Picture
 from patchsample.image.write import encode_picture
+
+# This is the side of one degree of terrain, at one second of arc.
+_TERRAIN_SIDE = 3601
 
 
 def in_memory(photo: Path, repeats: int) -> None:
@@ -31,6 +45,22 @@ def in_memory(photo: Path, repeats: int) -> None:
         calls = [partial(ps.fill, pixels, mask(pixels.shape)) for mask in (strokes, scattered)]
         runs = [tuple(map(timed, calls)) for _ in range(repeats)]
         show_ratio(f"ps.fill, 1% in strokes / 85%, {name}", *zip(*runs, strict=True))
+
+
+def beside_gdal(photo: Path, repeats: int) -> None:
+    """Time a large terrain beside GDAL's `fillnodata`. The photo is not used."""
+    heights = fractal_terrain(_TERRAIN_SIDE)
+    masks = {
+        "2% in holes of 20": round_holes(heights.shape, diameter=20, share=0.02),
+        "85% missing": scattered(heights.shape),
+    }
+    for name, mask in masks.items():
+        ours = partial(ps.fill, heights, mask)
+        # GDAL works in place, so it gets a copy of its own.
+        theirs = partial(fillnodata, heights.copy(), ~mask)
+        ours()
+        times = in_turns(partial(timed, ours), partial(timed, theirs), repeats)
+        show_ratio(f"ps.fill / fillnodata, {_TERRAIN_SIDE}², {name}", *times)
 
 
 def whole_process(photo: Path, repeats: int) -> None:

@@ -1,42 +1,21 @@
 """How well pictures are rebuilt from some of their pixels, beside what a user would do instead."""
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw
 from scipy.interpolate import griddata
 from skimage import data
 
 import patchsample as ps
+from benchmarks import rasters
+from benchmarks.holes import RATE, rows, scattered, strokes
 from patchsample.batch.discovery import find_pictures
 from patchsample.comparison.pixels import biharmonic, shrunk_and_enlarged
 from patchsample.image import metrics
 from patchsample.image.load import load_8bit
-
-RATE = 0.15
-
-
-def scattered(shape: tuple[int, ...]) -> np.ndarray:
-    """Return a mask with 85% missing at random."""
-    return np.random.default_rng(0).random(shape[:2]) >= RATE
-
-
-def rows(shape: tuple[int, ...]) -> np.ndarray:
-    """Return a mask with three rows in four missing."""
-    return np.broadcast_to((np.arange(shape[0]) % 4 > 0)[:, None], shape[:2])
-
-
-def strokes(shape: tuple[int, ...]) -> np.ndarray:
-    """Return a mask with 1% missing, in lines 2 to 5 pixels wide and up to 200 long."""
-    rng, image = np.random.default_rng(0), Image.new("1", (shape[1], shape[0]))
-    while np.mean(image) < 0.01:
-        for _ in range(1 + shape[0] * shape[1] // 500_000):
-            start = rng.random(2) * image.size
-            ends = [*start, *(start + rng.uniform(-140, 140, 2))]
-            ImageDraw.Draw(image).line(ends, 1, int(rng.integers(2, 6)))
-    return np.array(image)
+from patchsample.image.patches import to_levels
 
 
 def sampling(pictures: list[np.ndarray]) -> None:
@@ -57,34 +36,43 @@ def sampling(pictures: list[np.ndarray]) -> None:
         print(f"{name:<22}SNR {snr:.2f} dB, SSIM {ssim:.3f}", flush=True)
 
 
-def leads(
-    pictures: list[np.ndarray], mask_of: Callable[..., np.ndarray]
-) -> Iterator[tuple[float, float]]:
-    """Yield the PSNR of `fill`, and that of `inpaint_biharmonic`."""
-    for pixels in pictures:
-        mask = mask_of(pixels.shape)
-        yield (
-            metrics.psnr(pixels, ps.fill(pixels, mask)),
-            metrics.psnr(pixels, biharmonic(pixels, ~mask)),
-        )
-
-
 def filling(pictures: list[np.ndarray]) -> None:
-    smooth = {"cell": data.cell()[..., None], "retina": data.retina()[450:962, 450:962]}
-    for name, group in ({"the pictures": pictures} | {k: [v] for k, v in smooth.items()}).items():
+    """Print the PSNR of `fill`, and its lead over `inpaint_biharmonic` and over GDAL."""
+    groups = {
+        "the pictures": pictures,
+        "cell": [data.cell()[..., None]],
+        "retina": [data.retina()[450:962, 450:962]],
+    }
+    for name, group in groups.items():
         for mask_of in (scattered, rows, strokes):
-            ours, theirs = np.transpose(list(leads(group, mask_of)))
-            lead = (
-                f"{np.mean(ours - theirs):+.2f} on biharmonic, at least {min(ours - theirs):+.2f}"
+            scores = [_scores(pixels, mask_of(pixels.shape)) for pixels in group]
+            ours, scikit_image, gdal = np.transpose(scores)
+            leads = ours - scikit_image
+            print(
+                f"{name:<14}{mask_of.__name__:<11}PSNR {ours.mean():.2f} dB, "
+                f"{leads.mean():+.2f} on biharmonic, at least {leads.min():+.2f}, "
+                f"{np.mean(ours - gdal):+.2f} on GDAL",
+                flush=True,
             )
-            print(f"{name:<14}{mask_of.__name__:<11}PSNR {ours.mean():.2f} dB, {lead}", flush=True)
+
+
+def _scores(pixels: np.ndarray, mask: np.ndarray) -> list[float]:
+    """Return the PSNR of `fill`, of `inpaint_biharmonic` and of GDAL."""
+    fills = [
+        ps.fill(pixels, mask),
+        biharmonic(pixels, ~mask),
+        to_levels(rasters.gdal(pixels, mask)),
+    ]
+    return [metrics.psnr(pixels, filled) for filled in fills]
 
 
 def guided(pictures: list[np.ndarray]) -> None:
+    """Set a guided fill from 1% of a depth map beside linear interpolation."""
     photo, _, depth = data.stereo_motorcycle()
-    valid, on_grid = np.isfinite(depth), np.zeros(depth.shape, bool)
+    valid = np.isfinite(depth)
+    on_grid = np.zeros(depth.shape, bool)
     on_grid[5::10, 5::10] = True
-    at_random = np.random.default_rng(0).random(depth.shape) < 0.01
+    at_random = ~scattered(depth.shape, kept=0.01)
     for name, known in (("on a grid", on_grid & valid), ("at random", at_random & valid)):
         problem = (np.argwhere(known), depth[known], np.argwhere(valid))
         linear = griddata(*problem)
@@ -95,16 +83,41 @@ def guided(pictures: list[np.ndarray]) -> None:
         print(f"motorcycle, 1% {name}: RMSE {ours:.2f}, linear {theirs:.2f}, {lead:+.2f} dB")
 
 
+PICTURE_PARTS = {"sampling": sampling, "filling": filling, "guided": guided}
+RASTER_PARTS = {
+    "terrain": rasters.terrain,
+    "smooth": rasters.smooth,
+    "rough": rasters.rough,
+    "depth": rasters.depth,
+    "bands": rasters.bands,
+}
+
+
 def main() -> None:
-    parts = {"sampling": sampling, "filling": filling, "guided": guided}
+    parts = [*PICTURE_PARTS, *RASTER_PARTS]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", type=Path, nargs="+", help="pictures, or folders of them")
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--terrain", type=Path, nargs="+", default=[], help="rasters of heights")
+    parser.add_argument("--rasters", type=Path, nargs="+", default=[], help="rougher rasters")
+    parser.add_argument("--depth", type=Path, nargs=2, metavar=("DEPTH", "GUIDE"))
+    parser.add_argument("--seeds", type=int, default=3, help="how many masks of each kind")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     found = find_pictures(arguments.pictures, False, Path("outputs")).inputs
     pictures = [load_8bit(item.path)[0].values for item in found]
-    for name in [arguments.only] if arguments.only else parts:
-        parts[name](pictures)
+    inputs = rasters.Inputs(
+        pictures=pictures,
+        terrain=arguments.terrain,
+        rasters=arguments.rasters,
+        depth=arguments.depth,
+        seeds=range(arguments.seeds),
+    )
+    for name in arguments.only:
+        if name in PICTURE_PARTS:
+            PICTURE_PARTS[name](pictures)
+        else:
+            print(f"{name}: our RMSE over that of each other fill, as mean (range)")
+            RASTER_PARTS[name](inputs)
 
 
 if __name__ == "__main__":

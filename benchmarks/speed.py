@@ -13,6 +13,7 @@ PARTS = {
     "compress": commands.whole_process,
     "small": commands.small_picture,
     "fill": filling.in_memory,
+    "gdal": filling.beside_gdal,
     "pixels": filling.whole_process,
     "fill-mosaic": filling.mosaic,
     "scan": scanning.round_of_a_scan,

@@ -7,7 +7,7 @@ import sys
 import pytest
 from sklearn.neighbors import NearestNeighbors
 
-from benchmarks import algorithms, commands, measure, scale
+from benchmarks import algorithms, commands, filling, measure, scale
 from tests.helpers import ROOT, save_photo
 
 # This stands in for an older package. It writes a report that no real run would.
@@ -34,6 +34,7 @@ def run_benchmark(name, *arguments, status=0):
         ("rate_distortion {photo} --rates 2 -o {folder}", "ahead of JPEG"),
         ("sampling {photo} --direct", "of a direct solve"),
         ("pixels {photo} --only sampling", "shrunk and enlarged"),
+        ("pixels {photo} --only smooth --seeds 1", "held out / true"),
     ],
 )
 def test_a_benchmark_starts(command, printed, tmp_path):
@@ -63,6 +64,7 @@ def exact_index_builder(photo):
         (algorithms.powers, "converged True"),
         (commands.whole_process, "1.000, 1.000"),  # On so few patches, both searches are exact.
         (commands.archive, "decompress process / index"),
+        (filling.beside_gdal, "ps.fill / fillnodata"),
         (scale.mosaic, "its peak memory"),
     ],
 )
@@ -76,6 +78,7 @@ def test_a_part_of_the_speed_benchmark_runs_on_small_data(
     monkeypatch.setattr(algorithms, "_COPIED_FLOATS", 1000)
     monkeypatch.setattr(commands, "_FLAG_SETS", ["--no-archive"])
     monkeypatch.setattr(commands, "index_builder", exact_index_builder)
+    monkeypatch.setattr(filling, "_TERRAIN_SIDE", 128)
     monkeypatch.setattr(scale, "_TILE_WIDTH", 32)
     monkeypatch.setattr(scale, "_TILE_HEIGHT", 32)
     photo = save_photo(tmp_path / "a.png", size=(96, 128))
