@@ -47,7 +47,7 @@ _POOL_FACTOR = 8
 _EVEN_SHARE = 0.4
 # The usual depth is judged on this many holes.
 _PILOTS = 5
-# Roughness is the mean squared second difference of this many triples of pixels in a square. The
+# Roughness is the squared mean size of the second differences of this many triples in a square. The
 # pixels of a triple lie this share of its side apart. The least roughness is in squared units.
 _TRIPLES = 128
 _LAG = 0.08
@@ -172,18 +172,19 @@ class Hider:
             values = self._scene.values[rows, columns, self._band]
         if self._scale is None:
             # Classes are rough where they change.
-            squares = values[:, 0] != values[:, 2]
+            sizes = values[:, 0] != values[:, 2]
         else:
             values = self._scale.to_units(values)
-            squares = (values[:, 0] - 2 * values[:, 1] + values[:, 2]) ** 2
+            sizes = np.abs(values[:, 0] - 2 * values[:, 1] + values[:, 2])
         usable = usable.all(axis=1)
         if like_first:
             usable &= usable[0]
         # A square with few usable triples leans towards the mean of all.
-        totals = np.sum(squares, axis=1, where=usable, dtype=float)
+        totals = np.sum(sizes, axis=1, where=usable, dtype=float)
         counts = usable.sum(axis=1)
         mean = totals.sum() / max(1, counts.sum())
-        return (totals + np.where(counts == 0, mean, 0)) / counts.clip(1) + _LEAST_ROUGHNESS
+        means = (totals + np.where(counts == 0, mean, 0)) / counts.clip(1)
+        return means**2 + _LEAST_ROUGHNESS
 
     def _around(self, row: int, column: int, reach: int) -> Window:
         return widened(np.s_[row : row + 1, column : column + 1], reach, self._scene.shape)
