@@ -6,20 +6,21 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.files.storage import prefix_errors
-from patchsample.image.picture import opaque
+from patchsample.image.picture import one_plane_if_equal, opaque
 from patchsample.image.stack import Page
 from patchsample.options import as_positive
 from patchsample.pipeline import held_out
 from patchsample.pipeline.collar import count_in_collar
 from patchsample.pipeline.incomplete import Incomplete
 from patchsample.pipeline.layers import Layer
-from patchsample.pipeline.missing import IncompletePage, one_plane_if_equal
+from patchsample.pipeline.missing import IncompletePage
 from patchsample.pixels.bands import HeldOut, fill_bands
 from patchsample.report.wording import counted
 from patchsample.runtime.progress import parts
 from patchsample.runtime.stages import Stages
 
 _MOST_NUMBERS_LISTED = 8
+_NEARLY_ALL_PERCENT = 99.9
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,17 @@ class Tally:
             )
         if self.in_collar:
             cautions.append(
-                f"at least {self.in_collar:,} of the filled pixels lie in a wide border of no-data: "
+                f"at least {self.in_collar:,} filled pixels lie in a wide border of no-data: "
                 "`holes_only` keeps that border empty"
             )
         return cautions
 
     def describe(self, output: object) -> str:
         """Return a few lines on it, for a picture that was written to `output`."""
-        share = f"{100 * self.filled / self.pixels:.3g}%"
-        lines = [f"Filled {self.filled:,} of {self.pixels:,} pixels ({share}): {output}"]
+        percent = 100 * self.filled / self.pixels
+        if self.filled < self.pixels:  # Do not round nearly all up to all.
+            percent = min(percent, _NEARLY_ALL_PERCENT)
+        lines = [f"Filled {self.filled:,} of {self.pixels:,} pixels ({percent:.3g}%): {output}"]
         if self.left_out:
             lines.append(f"Left out, and still missing: {counted(self.left_out, 'pixel')}")
         if self.filled:
@@ -100,7 +103,7 @@ def fill_pages(
         any_classes = classes or any(page.page.has_classes for page in picture.pages)
         if any_classes and (guide is not None or gamma is not None):
             raise InputError("its values are classes, which take neither `guide` nor `gamma`")
-    guides = _guides(guide, picture)
+    guides = _guides(guide, picture, warnings)
     pages = _without_empty_bands(picture.pages, warnings)
     if all(page.known.all() for page in pages):
         warnings.append("no pixel is missing, so none was filled in")
@@ -174,16 +177,27 @@ def _check_something_is_known(picture: Incomplete) -> None:
         raise InputError("every pixel is missing")
 
 
-def _guides(guide: Layer | None, picture: Incomplete) -> list[np.ndarray | None]:
-    """Return the guide's values for each page."""
+def _guides(
+    guide: Layer | None, picture: Incomplete, warnings: list[str]
+) -> list[np.ndarray | None]:
+    """Return the guide's values for each page. What it lacks is added to `warnings`."""
     if guide is None:
         return [None for _ in picture.pages]
     layers = guide.over([page.page.picture for page in picture.pages], picture.channel_axis)
+    warnings += [f"the guide: {warning}" for warning in guide.stack.warnings]
+
+    planes = []
     for layer in layers:
         values = layer.picture.values
+        if layer.missing is not None and layer.missing.any():
+            # A marker such as −9999 would draw edges that the scene does not have.
+            warnings.append("the guide has no-data, which was filled in before it was used")
+            known = ~layer.missing & np.isfinite(values)
+            values = fill_bands(values, one_plane_if_equal(known), layer.missing).values
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             raise guide.error("a guide must have no NaN or infinity: fill it first")
-    return [layers[number % len(layers)].picture.values for number in range(len(picture.pages))]
+        planes.append(values)
+    return [planes[number % len(planes)] for number in range(len(picture.pages))]
 
 
 def _without_empty_bands(pages: list[IncompletePage], warnings: list[str]) -> list[IncompletePage]:

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
+import patchsample as ps
 from patchsample.pipeline import held_out
 from patchsample.pipeline.fill_pages import fill_pages
 from patchsample.pipeline.incomplete import Marking, read_incomplete
 from patchsample.pixels.bands import HeldOut
 from patchsample.runtime.stages import Stages
-from tests.cli.rasters import COLUMNS, NO_DATA, ROWS, damaged, save
+from tests.cli.rasters import COLUMNS, HOLE, NO_DATA, ROWS, TERRAIN, damaged, save
 
 
 def tally_of(gaps, folder, **options):
@@ -43,3 +44,17 @@ def test_filling_a_collar_is_pointed_out(gaps, options, count, tmp_path):
 def test_easy_pages_do_not_speak_for_a_page_with_no_figure():
     pages = [[HeldOut(3.0, 5.0)], [HeldOut(None, None)]]
     assert held_out.pool(pages, [[10], [500]], classes=False) == [HeldOut(None, None)]
+
+
+def test_nearly_all_is_not_printed_as_all(tmp_path):
+    assert "(99.9%)" in tally_of((ROWS > 0) | (COLUMNS > 1), tmp_path).describe("a.tif")
+
+
+def test_a_guides_no_data_is_not_read(tmp_path):
+    texture = np.random.default_rng(0).normal(0, 30, HOLE.shape).astype("f4")
+    filled = []
+    for marker in (NO_DATA, np.nan):
+        save(tmp_path / "guide.tif", damaged(ROWS == 30, marker, TERRAIN + texture), nodata=marker)
+        with pytest.warns(UserWarning, match="the guide has no-data"):
+            filled.append(ps.fill(TERRAIN + texture, HOLE, guide=tmp_path / "guide.tif"))
+    np.testing.assert_array_equal(*filled)
