@@ -7,7 +7,7 @@ import sys
 import pytest
 from sklearn.neighbors import NearestNeighbors
 
-from benchmarks import algorithms, commands, filling, measure, scale
+from benchmarks import algorithms, commands, filling, measure, scale, scanning
 from tests.helpers import ROOT, save_photo
 
 # This stands in for an older package. It writes a report that no real run would.
@@ -31,6 +31,8 @@ def run_benchmark(name, *arguments, status=0):
     [
         ("speed --help", "fill-mosaic"),
         ("graphs --help", "usage"),
+        ("surveys --help", "usage"),
+        ("scanning {photo} --rates 0.2", "on hexagonal"),
         ("rate_distortion {photo} --rates 2 -o {folder}", "ahead of JPEG"),
         ("sampling {photo} --direct", "of a direct solve"),
         ("pixels {photo} --only sampling", "shrunk and enlarged"),
@@ -65,6 +67,7 @@ def exact_index_builder(photo):
         (commands.whole_process, "1.000, 1.000"),  # On so few patches, both searches are exact.
         (commands.archive, "decompress process / index"),
         (filling.beside_gdal, "ps.fill / fillnodata"),
+        (scanning.round_of_a_scan, "last round on 128×96 / ps.fill"),
         (scale.mosaic, "its peak memory"),
     ],
 )
