@@ -14,6 +14,10 @@ from patchsample.pixels.scales import Scale, larger_scale
 from patchsample.pixels.scene import Scene
 from patchsample.runtime.progress import Progress, silent
 
+# Bands share most of their gaps if the pixels that lack only some bands are fewer than this share,
+# both of those that lack all and of those that lack none.
+_FEW_OWN_GAPS = 0.1
+
 
 @dataclass(frozen=True)
 class HeldOut:
@@ -107,6 +111,11 @@ def fill_bands(
 
 def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.ndarray, Figures]:
     """Return the values of a scene filled in, and the RMSEs of its trial."""
+    if gamma is None and len(scene.groups) > 1:
+        in_two_steps = _fill_nearly_shared_gaps(scene, progress)
+        if in_two_steps is not None:
+            return in_two_steps
+
     out = scene.values.copy()
     scale = Scale.of(scene)
     if gamma is not None or is_plain_samples(scene):
@@ -124,6 +133,25 @@ def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.nda
         figures.forget(near_extremes.wanted_bands().any(axis=(0, 1)))
         larger = larger_scale(scene, scale)
     return out, figures
+
+
+def _fill_nearly_shared_gaps(scene: Scene, progress: Progress) -> tuple[np.ndarray, Figures] | None:
+    """Fill bands that share most of their gaps, such as a border. Return None if they do not.
+
+    The few pixels that lack only some bands come first. After that, all bands have one mask.
+    """
+    shared = scene.wanted.all(axis=2, keepdims=True)
+    own = scene.wanted_bands() & ~shared
+    complete = (scene.known | scene.wanted).all(axis=2, keepdims=True) & ~shared
+    n_own = np.count_nonzero(own.any(axis=2))
+    n_shared = np.count_nonzero(shared)
+    if not 0 < n_own < _FEW_OWN_GAPS * min(n_shared, np.count_nonzero(complete)):
+        return None
+
+    out, own_figures = _fill(scene.wanting(own), None, silent)
+    out, figures = _fill(Scene.of(out, complete, shared, scene.guide), None, progress)
+    own_counts = own.sum(axis=(0, 1))
+    return out, figures.joined(own_figures, own_counts / (own_counts + n_shared))
 
 
 def _converted(values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, list[Conversion]]:

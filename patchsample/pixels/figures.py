@@ -164,6 +164,16 @@ class Figures:
         np.copyto(self.errors, np.nan, where=marked)
         np.copyto(self.baselines, np.nan, where=marked)
 
+    def joined(self, other: "Figures", shares: np.ndarray) -> "Figures":
+        """Return the RMSEs with `other` ones for a small share of each band, where it has any."""
+        shares = np.where(np.isnan(other.errors), 0, shares)
+
+        def join(own: np.ndarray, others: np.ndarray) -> np.ndarray:
+            return np.hypot(own * np.sqrt(1 - shares), np.nan_to_num(others) * np.sqrt(shares))
+
+        errors = join(self.errors, other.errors)
+        return Figures(errors, join(self.baselines, other.baselines), self.too_wide)
+
     def square_roots(self) -> "Figures":
         """Turn mean squared errors into RMSEs."""
         return Figures(np.sqrt(self.errors), np.sqrt(self.baselines), self.too_wide)

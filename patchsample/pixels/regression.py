@@ -13,8 +13,11 @@ from patchsample.runtime.parallel import serial_blas
 
 # A group of bands is predicted from at most this many others.
 _MOST_PREDICTORS = 12
-# The regression is fitted on the differences of this many pairs of known pixels, at most.
-_PAIRS = 20_000
+# The regression is fitted on the differences of those of so many pairs of pixels that are known.
+# With many bands it takes fewer, to bound the number of differences.
+_TRIED_PAIRS = 20_000
+_MOST_DIFFERENCES = 100_000
+_FEWEST_PAIRS = 1000
 # The pixels of a pair lie up to this many mean depths of the holes apart, and two pixels more.
 _DEPTHS_APART = 2
 # There must be this many pairs for each predictor.
@@ -72,10 +75,12 @@ def _differences(filled: np.ndarray, known: np.ndarray, reach: int) -> np.ndarra
     """Return the differences in all bands between known pixels that lie within `reach`."""
     rng = np.random.default_rng(0)
     height, width = known.shape
-    rows, columns = np.divmod(rng.choice(np.flatnonzero(known), _PAIRS), width)
-    other_rows = (rows + rng.integers(-reach, reach + 1, _PAIRS)).clip(0, height - 1)
-    other_columns = (columns + rng.integers(-reach, reach + 1, _PAIRS)).clip(0, width - 1)
-    differences = filled[rows, columns] - filled[other_rows, other_columns]
-    usable = known[other_rows, other_columns]
-    usable &= np.abs(differences).max(axis=1) < _LARGEST_DIFFERENCE
-    return differences[usable].astype(float)
+    rows, columns = np.divmod(rng.choice(np.flatnonzero(known), _TRIED_PAIRS), width)
+    other_rows = (rows + rng.integers(-reach, reach + 1, _TRIED_PAIRS)).clip(0, height - 1)
+    other_columns = (columns + rng.integers(-reach, reach + 1, _TRIED_PAIRS)).clip(0, width - 1)
+    most = min(_TRIED_PAIRS, max(_FEWEST_PAIRS, _MOST_DIFFERENCES // filled.shape[2]))
+    pairs = np.flatnonzero(known[other_rows, other_columns])[:most]
+
+    differences = filled[rows[pairs], columns[pairs]]
+    differences -= filled[other_rows[pairs], other_columns[pairs]]
+    return differences[np.abs(differences).max(axis=1) < _LARGEST_DIFFERENCE].astype(float)

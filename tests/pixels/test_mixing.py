@@ -121,6 +121,17 @@ def test_bands_help_each_other_when_each_lacks_other_pixels(n_bands):
     assert rmse(fill(values, mask).values[some], values[some], mask[some]) < 0.4 * alone
 
 
+def test_bands_help_each_other_beside_a_border_that_all_of_them_lack():
+    border = np.indices(SHAPE)[1] < 40
+    own = (holes(3, SHAPE, 6, 20) & ~border)[..., None] & np.array([False, True, False])
+    mask = own | border[..., None]
+    filled = fill(PHOTO, mask)
+    alone = band_by_band(PHOTO, mask)
+    assert rmse(filled.values, PHOTO, own) < 0.4 * rmse(alone, PHOTO, own)
+    assert rmse(filled.values, PHOTO, border) < 1.1 * rmse(alone, PHOTO, border)
+    np.testing.assert_array_equal(filled.values[~mask], PHOTO[~mask])
+
+
 @pytest.mark.parametrize("name", MASKS)
 def test_bands_with_nothing_in_common_do_no_harm(name):
     values = np.dstack([terrain(seed) for seed in range(3)])
