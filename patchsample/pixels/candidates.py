@@ -32,11 +32,17 @@ _FROM_OWN_BANDS = (Method.GRAPH, Method.HARMONIC, Method.BIHARMONIC, Method.STIF
 FROM_OTHER_BANDS = (Method.BANDS_AND_GRAPH, Method.BANDS_AND_SPLINE)
 # These methods read more than the group's own bands.
 HELPED_METHODS = (Method.GUIDED, *FROM_OTHER_BANDS)
+# If most pixels lie deeper than this, the stiff spline is slow, and much like the biharmonic one.
+_STIFF_DEPTH = 8
 
 
 def methods_for(scene: Scene) -> list[Method]:
-    """Return the methods that apply to a scene."""
+    """Return the methods that are worth trying on the scene of a trial."""
     methods = list(_FROM_OWN_BANDS)
+    pairs = zip(scene.groups, scene.nearest, strict=True)
+    depths = np.concatenate([nearest.depths(group.wanted) for group, nearest in pairs])
+    if np.count_nonzero(depths > _STIFF_DEPTH) > len(depths) / 2:
+        methods.remove(Method.STIFF)
     if scene.guide is not None:
         methods.append(Method.GUIDED)
     if len(scene.groups) > 1:

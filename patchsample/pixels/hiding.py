@@ -19,7 +19,7 @@ from patchsample.pixels.scene import Group, Scene
 from patchsample.pixels.tiles import Window, corner, size_of, widened
 
 # No deeper hole is hidden, nor one too deep to fit so many times along the picture.
-_DEEPEST = 128
+_DEEPEST = 80
 _DEPTHS_IN_A_PICTURE = 7
 # A copy is cut off at a square of this many depths, plus the least margin.
 _DEPTHS_IN_A_SIDE = 2.5
@@ -63,6 +63,7 @@ _HIDDEN_SAMPLES = 0.2
 _SPACINGS_INSIDE = 8
 _SPACINGS_IN_A_MARGIN = 5
 _SPACINGS_IN_A_FRAMED_MARGIN = 1.6
+_LARGEST_SIDE = 512
 
 
 class Hiding(NamedTuple):
@@ -202,7 +203,7 @@ class Hider:
         spacings = _SPACINGS_IN_A_FRAMED_MARGIN if is_framed else _SPACINGS_IN_A_MARGIN
         margin = max(_LEAST_MARGIN // 2, round(spacings * self._spacing))
         side = 2 * margin + max(2 * _LEAST_MARGIN, round(_SPACINGS_INSIDE * self._spacing))
-        window = self._square(row, column, min(side, 4 * _DEEPEST))
+        window = self._square(row, column, min(side, _LARGEST_SIDE))
         margin = min(margin, min(size_of(window)) // 4)
         shape = (*size_of(window), len(self._scene.groups))
         return Hiding(window, margin, self._rng.random(shape) < _HIDDEN_SAMPLES, weight=1.0)

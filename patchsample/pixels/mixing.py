@@ -43,9 +43,10 @@ class Errors:
 
 def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progress) -> Figures:
     """Write the wanted values to `out`. The figures are mean squared errors, in units."""
-    methods = methods_for(scene)
+    trial = make_trial(scene, scale)
+    methods = methods_for(trial.scene)
     trusts = _trusts(scene, scale)
-    all_errors = trial_errors(make_trial(scene, scale), scale, methods, trusts)
+    all_errors = trial_errors(trial, scale, methods, trusts)
     mixtures = _choose_mixtures(scene, methods, all_errors)
     precisions = [0.0] * len(scene.groups)
     for number, errors in all_errors.items():

@@ -215,8 +215,11 @@ def _plain_method(methods: list[Method], evidence: Evidence) -> int:
     spline = methods.index(Method.BIHARMONIC)
     squares = np.einsum("wkmm->km", evidence.products[:, :_RIM_KNOTS]) + _TINY
     shares = evidence.shares[:, :_RIM_KNOTS].sum(axis=0) + _TINY
-    log_ratio = np.average(np.log(squares[:, graph] / squares[:, spline]), weights=shares)
-    return graph if log_ratio < np.log(_GRAPH_MUST_REACH) else spline
+    overall = np.average(np.log(squares[:, graph] / squares[:, spline]), weights=shares)
+    # A few rough windows rule that ratio, so take the usual window's too.
+    by_window = np.einsum("wkmm->wm", evidence.products[:, :_RIM_KNOTS]) + _TINY
+    usual = np.log(by_window[:, graph] / by_window[:, spline]).mean()
+    return graph if (overall + usual) / 2 < np.log(_GRAPH_MUST_REACH) else spline
 
 
 def _worthwhile(methods: list[Method], evidence: Evidence, plain: int) -> list[int]:
