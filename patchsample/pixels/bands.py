@@ -122,6 +122,7 @@ def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.nda
         figures = fill_on_graph(scene, scale, gamma, out, progress)
     else:
         figures = fill_by_mixture(scene, scale, out, progress)
+    figures.mark_wide_holes(scene)
     figures = figures.square_roots().times(scale.units)
 
     # Extreme values were cut off, so fill in the pixels next to them again, in larger units.
@@ -140,7 +141,7 @@ def _fill_nearly_shared_gaps(scene: Scene, progress: Progress) -> tuple[np.ndarr
 
     The few pixels that lack only some bands come first. After that, all bands have one mask.
     """
-    shared = scene.wanted.all(axis=2, keepdims=True)
+    shared = np.asarray(scene.wanted.all(axis=2, keepdims=True))
     own = scene.wanted_bands() & ~shared
     complete = (scene.known | scene.wanted).all(axis=2, keepdims=True) & ~shared
     n_own = np.count_nonzero(own.any(axis=2))

@@ -49,6 +49,7 @@ def fill_classes(scene: Scene, out: np.ndarray, progress: Progress) -> Figures:
             losses=(fill_by_vote(values, nearest) != values)[group.wanted],
             baseline_losses=(nearest.fill(values) != values)[group.wanted],
         )
+    figures.mark_wide_holes(scene)
     return Figures(figures.errors.clip(max=1), figures.baselines.clip(max=1), figures.too_wide)
 
 

@@ -17,6 +17,8 @@ _FEWEST_IN_A_BIN = 10
 # The real holes are too wide to tell if this share of their pixels lies more than one bin deeper
 # than any that speaks.
 _TOO_DEEP_SHARE = 0.1
+# If too little was hidden for any bin to speak, this bin and the deeper ones count instead.
+_FIRST_WIDE_BIN = 3
 # The depths of the real holes are taken at this many pixels, shared among the groups of bands.
 _DEPTH_SAMPLES = 500
 _FEWEST_DEPTH_SAMPLES = 50
@@ -158,6 +160,14 @@ class Figures:
             return
         self.errors[bands] = hidden.expected(losses, real_counts)
         self.baselines[bands] = hidden.expected(baseline_losses, real_counts)
+
+    def mark_wide_holes(self, scene: Scene) -> None:
+        """Set `too_wide` where a group has no figures and wide holes, as they left no room."""
+        for number, group in enumerate(scene.groups):
+            if np.isnan(self.errors[group.bands]).any() and group.wanted.any():
+                counts = sample_depths(scene, number)
+                if counts[_FIRST_WIDE_BIN:].sum() > _TOO_DEEP_SHARE * counts.sum():
+                    self.too_wide[group.bands] = True
 
     def forget(self, marked: np.ndarray | np.bool_) -> None:
         """Make the figures of the marked bands unknown. One mark may stand for all bands."""

@@ -150,7 +150,8 @@ def _choose_mixtures(
     real_holes = {}
     for number, errors in all_errors.items():
         evidence[number] = Evidence.of(list(errors.by_method.values()), errors.hidden)
-        real_holes[number] = errors.hidden.holes_in(np.count_nonzero(scene.groups[number].wanted))
+        n_wanted = int(np.count_nonzero(scene.groups[number].wanted))
+        real_holes[number] = errors.hidden.holes_in(n_wanted)
 
     own = {
         number: weigh(methods, evidence[number], real_holes[number])

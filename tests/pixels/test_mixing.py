@@ -69,8 +69,9 @@ def test_the_held_out_errors_are_near_the_true_ones(picture, name):
         assert 0.6 < held_out.baseline / rmse(truth[rows, columns], truth, mask) < 1.6
 
 
-def test_no_figure_is_given_for_a_hole_far_wider_than_any_that_can_be_hidden():
-    mask = np.pad(np.ones((162, 162), bool), 15)
+@pytest.mark.parametrize("rim", [3, 15])
+def test_no_figure_is_given_for_a_hole_far_wider_than_any_that_can_be_hidden(rim):
+    mask = np.pad(np.ones(np.subtract(SHAPE, 2 * rim), bool), rim)
     filled = fill(terrain(0), mask)
     assert filled.held_out == (HeldOut(),)
     assert filled.too_wide
