@@ -50,7 +50,7 @@ def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progr
     mixtures = _choose_mixtures(scene, methods, all_errors)
     precisions = [0.0] * len(scene.groups)
     for number, errors in all_errors.items():
-        is_shallow = errors.hidden.depths <= _SHALLOW
+        is_shallow = errors.hidden.depths <= max(_SHALLOW, errors.hidden.depths.min())
         precisions[number] = _PRECISION * _median_size(errors.of(mixtures[number])[is_shallow])
 
     def fill(piece: Scene, report: Progress) -> np.ndarray:
