@@ -42,12 +42,14 @@ class Scale:
     @classmethod
     def of(cls, scene: Scene) -> "Scale":
         """Return the scale of a scene's known values."""
-        medians, spreads, lows, highs = np.empty((4, scene.values.shape[2]))
+        medians, units, lows, highs = np.empty((4, scene.values.shape[2]))
         for group in scene.groups:
             values = scene.values[..., group.bands]
-            medians[group.bands], spreads[group.bands] = medians_and_spreads(values, group.known)
+            medians[group.bands], spreads = medians_and_spreads(values, group.known)
+            # Each group has a graph of its own, so other groups must not set its unit.
+            units[group.bands] = shared_units(spreads, values.dtype)
             lows[group.bands], highs[group.bands] = known_limits(values, group.known).T
-        return cls(medians, shared_units(spreads, scene.values.dtype), lows, highs)
+        return cls(medians, units, lows, highs)
 
     def of_bands(self, bands: Bands | int) -> "Scale":
         """Return the scale of some of the bands."""

@@ -141,6 +141,13 @@ def test_bands_with_nothing_in_common_do_no_harm(name):
     assert rmse(fill(values, mask).values, values, mask) < 1.03 * alone
 
 
+def test_a_band_of_low_contrast_is_not_filled_in_the_units_of_the_others():
+    values = np.dstack([data.camera(), data.brick(), data.moon()])[:192, :192]
+    mask = MASKS["small holes"][..., None] & np.array([False, True, False])
+    alone = rmse(band_by_band(values, mask), values, mask)
+    assert rmse(fill(values, mask).values, values, mask) < 1.02 * alone
+
+
 @pytest.mark.parametrize("name", MASKS)
 def test_a_guide_that_shows_something_else_does_no_harm(name):
     heights = terrain(7)
