@@ -154,7 +154,9 @@ def _choose_mixtures(
         real_holes[number] = errors.hidden.holes_in(n_wanted)
 
     own = {
-        number: weigh(methods, evidence[number], real_holes[number])
+        number: weigh(
+            methods, evidence[number], real_holes[number], is_scattered(scene.groups[number].known)
+        )
         for number in evidence
         if len(evidence[number].products) >= FEWEST_WINDOWS
     }

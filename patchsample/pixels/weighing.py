@@ -57,8 +57,13 @@ class Risk(NamedTuple):
 
 
 _CAUTIOUS = Risk(standard_errors=2.0, tolerated_loss=0.02, of_losses_only=False)
+# So few holes are wide ones, of which a trial holds too few to show how much they vary.
+_FEW_HOLES = 4
+_IN_FEW_HOLES = Risk(standard_errors=3.0, tolerated_loss=0.02, of_losses_only=False)
 # The user vouches for a guide, so it is used unless it does harm in some of the windows.
 _WITH_A_GUIDE = Risk(standard_errors=5.5, tolerated_loss=0.05, of_losses_only=True)
+# A window of samples has few hidden pixels, so even a good guide loses in some by chance.
+_WITH_A_GUIDE_TO_SAMPLES = Risk(standard_errors=1.5, tolerated_loss=0.05, of_losses_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +135,13 @@ class Evidence:
         return np.einsum("ki,wkij,kj->w", weights, self.products, weights)
 
 
-def weigh(methods: list[Method], evidence: Evidence, real_holes: float) -> Mixture:
-    """Return the mixture that the evidence supports, for so many holes like those of a window."""
+def weigh(
+    methods: list[Method], evidence: Evidence, real_holes: float, has_samples: bool = False
+) -> Mixture:
+    """Return the mixture that the evidence supports, for so many holes like those of a window.
+
+    `has_samples` says that the known pixels are scattered.
+    """
     plain = _plain_method(methods, evidence)
     if len(evidence.products) < FEWEST_WINDOWS:
         return Mixture.of(methods[plain])
@@ -140,13 +150,15 @@ def weigh(methods: list[Method], evidence: Evidence, real_holes: float) -> Mixtu
 
     used = _worthwhile(methods, evidence, plain)
     if len(used) > 1:
-        weights = _move_safely(evidence, weights, partial(_fit, used=used), real_holes, _CAUTIOUS)
+        risk = _IN_FEW_HOLES if real_holes < _FEW_HOLES else _CAUTIOUS
+        weights = _move_safely(evidence, weights, partial(_fit, used=used), real_holes, risk)
     other_bands = [i for i, method in enumerate(methods) if method in FROM_OTHER_BANDS]
     if other_bands:
         weights = _with_help(evidence, weights, other_bands)
     if Method.GUIDED in methods:
         fit = partial(_with_help, alone=weights, helpers=[methods.index(Method.GUIDED)])
-        weights = _move_safely(evidence, weights, fit, real_holes, _WITH_A_GUIDE)
+        risk = _WITH_A_GUIDE_TO_SAMPLES if has_samples else _WITH_A_GUIDE
+        weights = _move_safely(evidence, weights, fit, real_holes, risk)
 
     # A method with hardly any weight is not worth computing.
     mean_weights = evidence.shares.mean(axis=0) @ weights
