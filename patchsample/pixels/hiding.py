@@ -61,6 +61,7 @@ _LARGEST_CORRECTION = 50.0
 # sheet, so that a narrower margin will do.
 _HIDDEN_SAMPLES = 0.2
 _SPACINGS_INSIDE = 8
+_SPACINGS_INSIDE_WITH_A_GUIDE = 24
 _SPACINGS_IN_A_MARGIN = 5
 _SPACINGS_IN_A_FRAMED_MARGIN = 1.6
 _LARGEST_SIDE = 512
@@ -202,7 +203,8 @@ class Hider:
         is_framed = self._filled is not None
         spacings = _SPACINGS_IN_A_FRAMED_MARGIN if is_framed else _SPACINGS_IN_A_MARGIN
         margin = max(_LEAST_MARGIN // 2, round(spacings * self._spacing))
-        side = 2 * margin + max(2 * _LEAST_MARGIN, round(_SPACINGS_INSIDE * self._spacing))
+        inside = _SPACINGS_INSIDE if self._scene.guide is None else _SPACINGS_INSIDE_WITH_A_GUIDE
+        side = 2 * margin + max(2 * _LEAST_MARGIN, round(inside * self._spacing))
         window = self._square(row, column, min(side, _LARGEST_SIDE))
         margin = min(margin, min(size_of(window)) // 4)
         shape = (*size_of(window), len(self._scene.groups))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from patchsample.pixels.hiding import Hider, Hiding
+from patchsample.pixels.masks import is_scattered
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Scene
 from patchsample.pixels.sheets import Sheet
@@ -62,6 +63,9 @@ def make_trial(scene: Scene, scale: Scale | None, filled: np.ndarray | None = No
     hiders = [Hider(scene, scale, filled, group, turns, rng) for group in groups]
     hidings = [hider.hiding(turn) for turn in range(turns) for hider in hiders]
     most_pixels = min(_MOST_PIXELS, _MOST_VALUES // scene.values.shape[2])
+    if scene.guide is not None and is_scattered(groups[0].known):
+        # A guide helps at edges alone, and few of any window's samples lie at one.
+        most_pixels = _MOST_VALUES // scene.values.shape[2]
     return _lay_out(scene, _within_budget(hidings, most_pixels), filled)
 
 
