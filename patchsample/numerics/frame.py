@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from patchsample.numerics.kernels import WIDTH
+from patchsample.numerics.operator import column_products
 from patchsample.numerics.ordering import ROWS_IN_CACHE, principal_axes
 from patchsample.runtime.blas import serial_blas
 from patchsample.runtime.parallel import over_rows
 
 # With more channels than this, a rotation costs more than the iterations that it saves.
 _MAX_ROTATED_CHANNELS = 1024
+# Below this size, the squares of a channel underflow and lose their digits.
+_LEAST_TO_SQUARE = 1e-150
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Frame:
     def fit(cls, values: np.ndarray, centre: np.ndarray, rotate: bool) -> "Frame":
         """Return the frame in which each channel of `values` has a spread of 1 around `centre`."""
         centred = values - centre
-        spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(values))
+        spread = _root_mean_squares(centred)
         spread[spread == 0] = 1
         centred /= spread
 
@@ -66,6 +69,15 @@ class Frame:
             rows += centre
 
         _in_pieces(change, z)
+
+
+def _root_mean_squares(values: np.ndarray) -> np.ndarray:
+    """Return the root mean square of each column, however large or small its values are."""
+    sizes = np.sqrt(column_products(values, values) / len(values))
+    # `hypot` neither overflows nor underflows, but it is too slow to use on every column.
+    is_lost = np.isinf(sizes) | (sizes < _LEAST_TO_SQUARE)
+    sizes[is_lost] = np.hypot.reduce(np.abs(values[:, is_lost]) / np.sqrt(len(values)), axis=0)
+    return sizes
 
 
 def _in_pieces(change: Callable[[np.ndarray], None], z: np.ndarray) -> None:

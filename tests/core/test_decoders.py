@@ -85,10 +85,11 @@ def test_components_without_a_sample_get_the_mean(accuracy, laplacian):
     np.testing.assert_allclose(x[60:], [np.average(y, 0, 1 / draw.probabilities)] * 6)
 
 
-def test_channels_of_very_different_size_are_each_accurate(accuracy):
+@pytest.mark.parametrize("decades", [40, 300])
+def test_channels_of_very_different_size_are_each_accurate(accuracy, decades):
     graph = random_graph(200)
     draw, y = problem(graph, channels=20)
-    units = 10.0 ** np.linspace(-40, 40, 20)
+    units = 10.0 ** np.linspace(-decades, decades, 20)
     x = ps.reconstruct(graph, draw, y * units)
     np.testing.assert_allclose(x / units, direct_solve(graph, draw, y), atol=5 * accuracy)
 
