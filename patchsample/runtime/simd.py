@@ -2,8 +2,8 @@
 
 numba keeps no array in registers, so a sum over a row of the Laplacian would go through memory
 at every edge. A `Lanes` value is an LLVM vector: it supports `+`, `-`, `*` and `/`, and becomes
-whichever SIMD instructions the machine has. Offsets count elements of a C-contiguous array, and
-nothing here checks them.
+whichever SIMD instructions the machine has. Offsets count elements of a C-contiguous array. Like
+numba's own indices, they are only checked if NUMBA_BOUNDSCHECK=1 is set.
 
 numba calls each `intrinsic` below with the *types* of its arguments. The intrinsic returns the
 signature of the operation, and a function `build` that writes its instructions. If the types do
@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Vector = Any  # What a `Lanes` value is to a type checker.
@@ -60,6 +60,19 @@ def _pointer(
     return builder.bitcast(builder.gep(data, [offset]), pointee.as_pointer())
 
 
+def _check_bounds(
+    context: Any, builder: Any, array_type: Any, array: Any, offset: Any, count: int
+) -> None:
+    """If bounds are checked, raise unless the array has `count` elements from `offset` on."""
+    if not config.BOUNDSCHECK:
+        return
+    size = context.make_array(array_type)(context, builder, array).nitems
+    starts_before = builder.icmp_signed("<", offset, offset.type(0))
+    ends_beyond = builder.icmp_signed(">", builder.add(offset, offset.type(count)), size)
+    with cgutils.if_unlikely(builder, builder.or_(starts_before, ends_beyond)):
+        context.call_conv.return_user_exc(builder, IndexError, ("vector is out of bounds",))
+
+
 def _pick(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
     """Return a vector that holds the given lanes of `vector`."""
     mask = ir.Constant(ir.VectorType(_INT32, len(lanes)), list(lanes))
@@ -81,6 +94,7 @@ def load(typing: Any, array: Any, offset: Any, count: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source, start, _ = values
+        _check_bounds(context, builder, array, source, start, lanes.count)
         address = _pointer(context, builder, array, source, start, context.get_value_type(lanes))
         return builder.load(address, align=1)
 
@@ -95,6 +109,7 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         target, start, vector = values
+        _check_bounds(context, builder, array, target, start, value.count)
         address = _pointer(context, builder, array, target, start, vector.type)
         builder.store(vector, address, align=1)
 
