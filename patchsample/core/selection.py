@@ -15,7 +15,7 @@ from patchsample.errors import InputError
 from patchsample.numerics.laplacian import Laplacian
 from patchsample.numerics.regions import clusters, far_apart
 from patchsample.options import as_count
-from patchsample.runtime.parallel import serial_blas
+from patchsample.runtime.blas import serial_blas
 from patchsample.runtime.progress import Progress, silent
 
 # ε is in median degrees. A sample reaches about 1/ε nodes, so ε falls with the share of the nodes
