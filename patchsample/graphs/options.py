@@ -46,6 +46,11 @@ class TableOptions:
         """Say whether --values or --angles name this heading."""
         return any(is_named(heading, wanted) for wanted in (self.values, self.angles) if wanted)
 
+    def spells_out_as_values(self, heading: str) -> bool:
+        """Say whether --values or --angles name this heading in full, and not by a *."""
+        names = f"{self.values or ''},{self.angles or ''}".casefold().split(",")
+        return heading.casefold() in map(str.strip, names)
+
 
 NO_OPTIONS = TableOptions()
 

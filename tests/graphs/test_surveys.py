@@ -207,3 +207,33 @@ def test_coordinates_need_places(cli):
     Path("g.csv").write_text("a,b\nb,c\n")
     run = cli("graph", "sample", "g.csv", "--samples", 1, "--coordinates", status=1)
     assert "g.csv: its nodes have no places" in run.err
+
+
+@pytest.mark.parametrize("has_ids", [True, False])
+def test_stations_under_unknown_headings_are_not_taken_for_rows(has_ids, fill):
+    stations = scattered(30).round().astype(int).assign(t=lambda table: table["x"] / 10)
+    if has_ids:
+        stations.insert(0, "id", range(1, 31))
+    tables = [table.rename(columns={"x": "E", "y": "N"}) for table in (GRID, stations)]
+    assert "pass --columns E,N" in fill(*tables, status=1).err
+    assert (fill(*tables, "--columns", "E,N").table["t"] - GRID["x"] / 10).abs().mean() < 0.5
+    if has_ids:
+        assert "not taken as each row's place" in fill(tables[0], stations).err
+
+
+def test_positions_along_a_line_are_not_taken_for_rows(fill):
+    line = pd.DataFrame({"x": np.arange(200) / 2})
+    stations = pd.DataFrame({"x": [3, 50, 90], "t": [1, 2, 3]})
+    assert "does not number the rows" in fill(line, stations, status=1).err
+
+
+def test_rows_that_are_copied_from_the_graph_keep_their_numbers(fill):
+    features = scattered(50).rename(columns={"x": "a", "y": "b"})
+    readings = features.round(1).assign(t=7.0)[10:20].reset_index()
+    assert fill(features, readings).report["measured"] == 10
+
+
+def test_a_pattern_of_values_leaves_the_coordinates_alone(fill):
+    stations = scattered(30).assign(id=range(1, 31), yield1=lambda table: table["x"] / 10)
+    table = fill(GRID, stations, "--values", "y*").table
+    assert (table["yield1"] - GRID["x"] / 10).abs().mean() < 0.5

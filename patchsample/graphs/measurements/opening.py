@@ -14,7 +14,7 @@ from patchsample.graphs.formats.points import PointsTable
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.guesses import header_guess, were
 from patchsample.graphs.headings import NODE, PROBABILITY, is_name, plane_columns, sphere_columns
-from patchsample.graphs.measurements import sites
+from patchsample.graphs.measurements import row_numbers, sites
 from patchsample.graphs.measurements.matching import nodes_of_rows
 from patchsample.graphs.measurements.node_roles import NodeRole, find_node_role
 from patchsample.graphs.measurements.sites import Sites
@@ -134,13 +134,35 @@ def _table_of_names(
     cells = role.read(progress)
     guesses = _guesses_of(role, named, options)
     if named.source:
-        if _may_have_places(role, named.source) and not (options and options.node_column):
-            warnings.append(
-                "it has no header, so its first numbers were taken as rows of the graph, from 0: "
-                "if it has coordinates, add a header that names them"
-            )
+        if not (options and options.node_column):
+            warnings += _check_row_numbers(role, cells, finder, named.source, options)
         role = _without_places(role, named.source)
     return OpenTable(role, cells, finder, warnings, guesses)
+
+
+def _check_row_numbers(
+    role: NodeRole,
+    cells: Cells,
+    finder: NodeFinder,
+    points: PointsTable,
+    options: TableOptions | None,
+) -> list[str]:
+    """Refuse stations that passed for the rows of a nameless graph, or warn if they may have."""
+    if _may_have_places(role, points):
+        return [
+            "it has no header, so its first numbers were taken as rows of the graph, from 0: "
+            "if it has coordinates, add a header that names them"
+        ]
+    if role.column is None or not role.has_header or not sites.is_nameless(points):
+        return []
+    if simplify(role.spec.columns[role.column]) == NODE:
+        return []
+    # If the graph's features are all that was measured, they may well have other values now.
+    others = [text for column, text in enumerate(role.spec.columns) if column != role.column]
+    if options and set(others) <= {"", PROBABILITY, *points.place_headings}:
+        return []
+    row_numbers.check_against_points(role, cells, finder, points)
+    return row_numbers.warn_of_unused_coordinates(role.spec.columns, points)
 
 
 def _may_have_places(role: NodeRole, points: PointsTable) -> bool:

@@ -87,7 +87,8 @@ def find_place_columns(
     spec = sniff_points(head, options.header)
     if spec.header_line is None:
         return None if options.node_column else _leading_coordinates(spec, points)
-    headings = ["" if options.names_as_values(heading) else heading for heading in spec.columns]
+    # A pattern such as y* is meant for the yields, and leaves y a coordinate.
+    headings = ["" if options.spells_out_as_values(text) else text for text in spec.columns]
     simple = [simplify(heading) for heading in headings]
     wanted = [simplify(heading) for heading in points.place_headings]
 
