@@ -12,6 +12,7 @@ from patchsample.files.spreadsheet import unguard
 from patchsample.tables.rows import simplify
 
 UNKNOWN = -1  # This stands for the node of a name that the graph lacks.
+_FOOTERS = ("total", "totals", "subtotal", "grandtotal", "sum", "mean", "average", "median")
 Result = TypeVar("Result")
 
 
@@ -32,8 +33,8 @@ def list_names(names: Sequence[str], most: int = 5) -> str:
 
 
 def is_footer(name: str) -> bool:
-    """Say whether a last row is more likely a sum of the others than a node or a site."""
-    return simplify(name) in ("total", "sum", "mean", "average")
+    """Say whether a row is more likely a sum of the others than a node, a site or a time."""
+    return simplify(name) in _FOOTERS
 
 
 class Unmatched(InputError):

@@ -237,3 +237,11 @@ def test_a_pattern_of_values_leaves_the_coordinates_alone(fill):
     stations = scattered(30).assign(id=range(1, 31), yield1=lambda table: table["x"] / 10)
     table = fill(GRID, stations, "--values", "y*").table
     assert (table["yield1"] - GRID["x"] / 10).abs().mean() < 0.5
+
+
+def test_the_sums_below_the_stations_are_left_out(fill):
+    stations = named(scattered(20)).assign(t=range(20))
+    sums = stations[["x", "y", "t"]].agg(["mean", "sum"]).assign(site=["Mean", "Grand Total"])
+    run = fill(GRID, pd.concat([stations, sums]))
+    assert run.report["measured"] == 20
+    assert "'Mean' is no station" in run.err

@@ -15,6 +15,7 @@ from patchsample.graphs.measurements.opening import OpenTable
 from patchsample.graphs.measurements.time_roles import (
     Times,
     find_times,
+    rows_of_totals,
     time_columns_beside_nodes,
     times_in,
 )
@@ -57,6 +58,7 @@ def with_nodes_across(table: OpenTable, reader: ValueReader, options: TableOptio
     time_columns = options.time_columns(header)
     if options.time_column is None:
         time_columns = _guess_time_beside_nodes(table)
+        cells = cells.only(~rows_of_totals(cells, header, time_columns, table.warnings))
     columns = [column for column in range(len(header)) if column not in time_columns]
     if not columns:
         raise InputError("beside the time, there is no column of measured values")
@@ -123,6 +125,12 @@ def with_nodes_down(table: OpenTable, reader: ValueReader, options: TableOptions
     if times.columns:
         cells = filled_cells
         nodes = nodes[is_filled]
+    if times.columns and options.time_column is None:
+        is_total = rows_of_totals(cells, header, times.columns, table.warnings)
+        if is_total.any():
+            cells = cells.only(~is_total)
+            nodes = nodes[~is_total]
+            times = times_in(cells, {column: header[column] for column in times.columns})
 
     # Read the values in the other columns.
     others = {column: headings[column] for column in headings if column not in times.columns}

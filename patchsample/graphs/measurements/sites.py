@@ -224,11 +224,12 @@ def read_sites(
         )
 
     # The sums below a table would make a site, far from all the others.
-    if len(cells) and node_of_name[name_of_row[-1]] == UNKNOWN:
-        last_name = names[name_of_row[-1]]
-        if is_footer(last_name):
-            has_place[-1] = False
-            warnings.append(f"the last row, {last_name!r}, was left out")
+    for row in reversed(range(len(cells))):
+        name = name_of_row[row]
+        if is_node[name] or not is_footer(names[name]):
+            break
+        has_place[row] = False
+        warnings.append(f"line {cells.lines[row]}: {names[name]!r} is no station, and was left out")
 
     # A site is a name at a place.
     rows = np.flatnonzero(has_place)

@@ -1,16 +1,19 @@
 """Decide which columns of a table of measurements tell the time."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.graphs.headings import is_time, is_variable
-from patchsample.graphs.names import NodeFinder
+from patchsample.graphs.names import NodeFinder, is_footer
 from patchsample.tables.cells import Cells
 from patchsample.tables.numbers import is_blank, is_fraction, is_number
 from patchsample.tables.sniffing import DATE
+from patchsample.tables.texts import encode
 
+_PADDED_WHOLE_NUMBER = re.compile(r"^0*(\d+)(?:\.0)?$")
 _MOST_TIMES_PER_ROW = 0.75  # With more distinct times than this, the nodes do not share them.
 
 # In a series, this share of the nodes come at several times.
@@ -76,7 +79,7 @@ def find_times(
         is_last_for_values = len(columns) + 1 == len(headings) and not has_other_values
         if is_last_for_values or not _may_tell_time(cells, column, heading):
             continue
-        finer = _pairs(time, cells.texts(column).codes)
+        finer = _pairs(time, _time_codes(cells, column))
         # A measurement such as "hours of sun" differs between nodes, where a time is shared.
         is_shared = _count(finer) <= _MOST_TIMES_PER_ROW * len(cells) or n_nodes == 1
         rows_still_clash = _count(_pairs(time, nodes)) < len(cells)
@@ -101,10 +104,37 @@ def times_in(cells: Cells, headings: dict[int, str]) -> Times:
         if is_empty.any():
             line = cells.lines[is_empty.argmax()]
             raise InputError(f"line {line}: {heading!r} is blank: give each row its time")
-        time = _pairs(time, cells.texts(column).codes)
+        time = _pairs(time, _time_codes(cells, column))
     # Number the times in the order in which they first come.
     first_rows = np.unique(time, return_index=True)[1]
     return Times(list(headings), _ranks(first_rows)[time])
+
+
+def rows_of_totals(
+    cells: Cells, header: list[str], time_columns: list[int], warnings: list[str]
+) -> np.ndarray:
+    """Return which rows have a word like Total for their time, and warn that they are left out."""
+    is_total = np.zeros(len(cells), bool)
+    for column in time_columns:
+        texts = cells.texts(column)
+        # Among variables, such as min, max and mean, those words are times like the others.
+        holds_true_times = is_time(header[column]) or cells.cell(0, column)[:1].isdecimal()
+        is_footer_text = np.array([is_footer(text) for text in texts.distinct])
+        if holds_true_times and not is_footer_text.all():
+            is_total |= is_footer_text[texts.codes]
+    if is_total.any():
+        warnings.append(
+            f"line {cells.lines[is_total.argmax()]}: {np.count_nonzero(is_total):,} row(s) of "
+            "totals or means were left out (--time-column keeps them as times)"
+        )
+    return is_total
+
+
+def _time_codes(cells: Cells, column: int) -> np.ndarray:
+    """Number the distinct times in a column, in which 7, 07 and 7.0 are one."""
+    texts = cells.texts(column)
+    plain = [_PADDED_WHOLE_NUMBER.sub(r"\1", text) for text in texts.distinct]
+    return encode(plain, code_of={})[texts.codes]
 
 
 def _may_tell_time(cells: Cells, column: int, heading: str) -> bool:

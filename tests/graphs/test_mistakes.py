@@ -1,0 +1,50 @@
+"""Tables as people really leave them: with totals, codes for no data, and repeats."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def fill(cli):
+    """Run `graph reconstruct` on the path from A to D."""
+
+    def fill(samples, *flags, graph="source,target\nA,B\nB,C\nC,D\n"):
+        Path("g.csv").write_text(graph)
+        Path("s.csv").write_text(samples)
+        run = cli("graph", "reconstruct", "g.csv", "s.csv", "--json", "--force", *flags)
+        run.report = json.loads(run.out)
+        run.table = pd.read_csv("signal.csv")
+        return run
+
+    return fill
+
+
+@pytest.mark.parametrize(
+    ("rows", "totals"),
+    [
+        ("day,A,D\n1,1,4\n2,2,5\n", "Total,3,9\nMean,1.5,4.5\n"),
+        ("day,A,D\nMon,1,4\nTue,2,5\n", "Grand Total,3,9\n"),
+        (",A,D\n2024-01-01,1,4\n2024-01-02,2,5\n", "sum,3,9\n"),
+        ("node,day,v\nA,1,1\nD,1,4\nA,2,2\nD,2,5\n", "A,Total,3\nD,Total,9\n"),
+    ],
+)
+def test_totals_are_no_times(rows, totals, fill):
+    plain = fill(rows)
+    run = fill(rows + totals)
+    pd.testing.assert_frame_equal(run.table, plain.table)
+    assert run.report["held_out"] == plain.report["held_out"]
+    assert "totals or means were left out" in run.err
+
+
+def test_a_mean_stays_among_variables_or_when_the_time_is_named(fill):
+    assert fill("statistic,A,D\nmin,1,4\nmean,2,5\n").report["times"] == 2
+    assert fill("day,A,D\n1,1,4\nTotal,1,4\n", "--time-column", "day").report["times"] == 2
+
+
+def test_a_whole_number_is_one_time_however_it_is_written(fill):
+    run = fill("node,day,v\nA,1,0\nD,1.0,3\nA,10,1\nD,010,4\n")
+    pd.testing.assert_frame_equal(run.table, fill("node,day,v\nA,1,0\nD,1,3\nA,10,1\nD,10,4\n").table)
