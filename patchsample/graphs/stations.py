@@ -10,7 +10,7 @@ from patchsample.errors import InputError
 from patchsample.graphs.clouds import PointCloud
 from patchsample.graphs.formats.points import positions_of
 from patchsample.graphs.graphs import NamedGraph
-from patchsample.graphs.measurements.sites import Sites
+from patchsample.graphs.measurements.sites import Sites, place_in_words
 from patchsample.graphs.names import UNKNOWN
 
 # A site is at a node if their places agree to this share of the graph's extent.
@@ -94,14 +94,10 @@ def _disagreement(named: NamedGraph, sites: Sites, disagrees: np.ndarray) -> str
     assert named.source is not None
     wrong = np.flatnonzero(disagrees)
     site = wrong[sites.lines[wrong].argmin()]
-    here = _in_words(sites.places[site])
-    there = _in_words(named.source.places[sites.nodes[site]])
+    here = place_in_words(sites.places[site])
+    there = place_in_words(named.source.places[sites.nodes[site]])
     return (
         f"line {sites.lines[site]}: {sites.names[site]!r} is at {here}, but {named.source.path} "
         f"has that node at {there}. Name and place disagree for {len(wrong):,} of the "
         f"{len(disagrees):,} sites: correct them, or remove either the names or the coordinates"
     )
-
-
-def _in_words(place: np.ndarray) -> str:
-    return "(" + ", ".join(f"{coordinate:.10g}" for coordinate in place) + ")"

@@ -48,3 +48,26 @@ def test_a_mean_stays_among_variables_or_when_the_time_is_named(fill):
 def test_a_whole_number_is_one_time_however_it_is_written(fill):
     run = fill("node,day,v\nA,1,0\nD,1.0,3\nA,10,1\nD,010,4\n")
     pd.testing.assert_frame_equal(run.table, fill("node,day,v\nA,1,0\nD,1,3\nA,10,1\nD,10,4\n").table)
+
+
+@pytest.mark.parametrize("code", ["-32768", "-999.25", "-3.4028235e38", "9.96921e36"])
+def test_codes_for_no_data_get_a_warning(code, fill):
+    assert "if it stands for none" in fill(f"node,v\nA,1\nD,{code}\n").err
+
+
+def test_directions_that_are_no_degrees_get_a_warning(fill):
+    assert "taken as 279 degrees" in fill("node,v\nA,10\nD,999\n", "--angles", "v").err
+    assert "radians" in fill("node,v\nA,0.1\nD,6.2\n", "--angles", "v").err
+    assert not fill("node,v\nA,10\nD,360\n", "--angles", "v").report["warnings"]
+
+
+def test_two_columns_for_one_node_get_a_warning(fill):
+    assert "'A' has several columns" in fill("day,A,A,D\n1,0,10,3\n").err
+
+
+@pytest.mark.parametrize("have", ["node,v\nA,\nB,\n", "day,A,B\n1,,\n"])
+def test_nodes_that_are_all_blank_are_not_counted_as_measured_in_silence(have, cli):
+    Path("g.csv").write_text("source,target\nA,B\nB,C\nC,D\n")
+    Path("have.csv").write_text(have)
+    run = cli("graph", "sample", "g.csv", "--samples", 1, "--have", "have.csv")
+    assert "holds no measurement" in run.err

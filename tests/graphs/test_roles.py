@@ -159,7 +159,8 @@ def test_directions_are_noticed(heading, values, warns):
     text = f"node,speed,{heading}\n" + "".join(f"n{i},1,{v}\n" for i, v in enumerate(values))
     assert (f"--angles {heading}" in said(samples_of(text, chain).warnings)) == warns
     named = samples_of(text, chain, angles=heading)
-    assert (named.angles, named.warnings) == ([False, True], [])
+    assert named.angles == [False, True]
+    assert bool(named.warnings) == (max(values) > 360)
 
 
 def test_directions_at_one_node_and_time_are_averaged_around_the_circle():

@@ -245,3 +245,13 @@ def test_the_sums_below_the_stations_are_left_out(fill):
     run = fill(GRID, pd.concat([stations, sums]))
     assert run.report["measured"] == 20
     assert "'Mean' is no station" in run.err
+
+
+def test_a_series_in_the_graphs_own_table_is_not_mixed_in_silence(fill):
+    days = [GRID.assign(date=f"2024-01-0{day}", t=day) for day in (1, 2)]
+    table = pd.concat(days, ignore_index=True)
+    table["t"] = table["t"].where(table.index % 7 == 0)
+    assert "pass --time-column date" in fill(table).err
+    assert "--time-column" not in fill(table[:400]).err
+    result = fill(table, None, "--time-column", "date").table
+    np.testing.assert_allclose(result["t"], result["date"].str[-1].astype(int))

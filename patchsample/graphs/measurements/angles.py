@@ -11,20 +11,26 @@ from patchsample.graphs.headings import is_direction
 # close to both 0 and 360, and they leave most of the circle between those empty.
 _ENOUGH_VALUES = 10
 _NEAR_NORTH = 20
+_FULL_TURN_IN_RADIANS = 6.3  # This is 2π, rounded up.
 
 
 def warn_of_angles(
     quantities: list[str], values: np.ndarray, named: list[bool], warnings: list[str]
 ) -> None:
-    """Warn of the quantities that look like directions, and were not `named` as such.
+    """Warn of quantities that look like directions but are not `named` so, and of the reverse.
 
     `values` has a column for each time and quantity, time by time.
     """
-    suspects = [
-        heading
-        for index, heading in enumerate(quantities)
-        if not named[index] and _looks_like_angles(heading, values[:, index :: len(quantities)])
-    ]
+    suspects = []
+    for index, heading in enumerate(quantities):
+        readings = values[:, index :: len(quantities)]
+        known = readings[~np.isnan(readings)]
+        if not len(known):
+            continue
+        if named[index]:
+            warnings += _warn_if_not_degrees(heading, known)
+        elif _looks_like_angles(heading, known):
+            suspects.append(heading)
     if suspects:
         warnings.append(
             f"{were(suspects)} taken as plain numbers, so that 350 and 10 average to 180: for "
@@ -32,10 +38,22 @@ def warn_of_angles(
         )
 
 
-def _looks_like_angles(heading: str, values: np.ndarray) -> bool:
-    known = values[~np.isnan(values)]
+def _warn_if_not_degrees(heading: str, known: np.ndarray) -> list[str]:
+    """Return a warning if some directions look like a code, such as 999, or like radians."""
+    largest = known[np.abs(known).argmax()]
+    if abs(largest) > 360:
+        return [
+            f"{heading!r} has {largest:g}, which was taken as {largest % 360:g} degrees: if it "
+            "stands for no direction, leave the cell blank"
+        ]
+    if abs(largest) < _FULL_TURN_IN_RADIANS and np.ptp(known) > np.pi:
+        return [f"{heading!r} was taken as degrees: if it is in radians, convert it"]
+    return []
+
+
+def _looks_like_angles(heading: str, known: np.ndarray) -> bool:
     # Within half a circle, plain numbers give much the same result.
-    if not len(known) or known.min() < -180 or known.max() > 360 or np.ptp(known) <= 180:
+    if known.min() < -180 or known.max() > 360 or np.ptp(known) <= 180:
         return False
     if is_direction(heading):
         return True

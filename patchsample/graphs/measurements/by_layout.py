@@ -68,6 +68,8 @@ def with_nodes_across(table: OpenTable, reader: ValueReader, options: TableOptio
     # Each known node's column becomes a row of values.
     known = [column for column, node in zip(columns, nodes, strict=True) if node != UNKNOWN]
     values = np.array([reader.read(cells, column, header[column]) for column in known])
+    nodes = nodes[nodes != UNKNOWN]
+    repeats.warn_of_repeated_columns(nodes, table.role.line, table.name_of, table.warnings)
     layout = Layout(
         headings=[unguard(header[column]) for column in time_columns],
         node_column=None,
@@ -78,7 +80,7 @@ def with_nodes_across(table: OpenTable, reader: ValueReader, options: TableOptio
     )
     uniform = np.full(len(known), 1 / len(table.finder.names))
     # The table holds one quantity, so --angles can only mean that, by whatever name.
-    return Rows(nodes[nodes != UNKNOWN], uniform, values, layout, [bool(options.angles)])
+    return Rows(nodes, uniform, values, layout, [bool(options.angles)])
 
 
 def _guess_time_beside_nodes(table: OpenTable) -> list[int]:

@@ -87,6 +87,8 @@ def _in_table(table: opening.OpenTable, measured: bool) -> ListedNodes:
             listed = list_names([table.name_of(node) for node in only_blanks])
             table.warnings.append(f"not counted as measured, having only blanks: {listed}")
         nodes = nodes[has_value]
+    elif measured and len(nodes) and _has_room_for_values(table):
+        table.warnings.append("it holds no measurement, but its nodes were counted as measured")
 
     # In a list of names with no header, there was nothing to guess.
     is_plain_list = len(table.cells.columns) == 1 and not table.role.has_header
@@ -111,10 +113,24 @@ def _nodes_with_values(table: opening.OpenTable) -> tuple[np.ndarray, np.ndarray
 
     # A row has a value if any column of measurements is filled in.
     has_value = np.zeros(len(cells), bool)
-    for column, heading in enumerate(header):
-        if column != table.role.column and not _is_aside(heading, cells, column):
-            has_value |= ~cells.blank(column)
+    for column in _columns_of_values(table):
+        has_value |= ~cells.blank(column)
     return table.nodes_of_rows(), has_value
+
+
+def _has_room_for_values(table: opening.OpenTable) -> bool:
+    if table.role.column is None:
+        return len(table.cells) > 0
+    return bool(_columns_of_values(table))
+
+
+def _columns_of_values(table: opening.OpenTable) -> list[int]:
+    """Return the columns of measurements, in a table that has a column of nodes."""
+    return [
+        column
+        for column, heading in enumerate(table.role.spec.columns)
+        if column != table.role.column and not _is_aside(heading, table.cells, column)
+    ]
 
 
 def _is_aside(heading: str, cells: Cells, column: int) -> bool:

@@ -17,7 +17,7 @@ from patchsample.graphs.headings import NODE, PROBABILITY, is_name, plane_column
 from patchsample.graphs.measurements import row_numbers, sites
 from patchsample.graphs.measurements.matching import nodes_of_rows
 from patchsample.graphs.measurements.node_roles import NodeRole, find_node_role
-from patchsample.graphs.measurements.sites import Sites
+from patchsample.graphs.measurements.sites import Sites, place_in_words
 from patchsample.graphs.names import NodeFinder, Unmatched, with_names_that_fit
 from patchsample.graphs.options import TableOptions
 from patchsample.runtime.progress import Progress, silent
@@ -51,7 +51,7 @@ class OpenTable:
         """Return what a message calls a node, or a site if the table has those."""
         if self.sites is None:
             return self.finder.names[node]
-        return self.sites.names[node] or f"line {self.sites.lines[node]}"
+        return self.sites.names[node] or place_in_words(self.sites.places[node])
 
     def nodes_of_rows(self) -> np.ndarray:
         """Return the node or site of each row, or UNKNOWN, and warn of names that are unknown."""

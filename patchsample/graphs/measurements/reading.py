@@ -1,5 +1,6 @@
 """Read a table of measurements, in any of its three layouts."""
 
+import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,10 +17,13 @@ from patchsample.graphs.measurements.angles import warn_of_angles
 from patchsample.graphs.measurements.by_layout import with_nodes_across, with_nodes_down
 from patchsample.graphs.measurements.layouts import Layout
 from patchsample.graphs.measurements.sites import Sites, is_nameless
+from patchsample.graphs.measurements.time_roles import may_tell_time
 from patchsample.graphs.measurements.values import ClassReader, NumberReader
 from patchsample.graphs.names import UNKNOWN
 from patchsample.graphs.options import NO_OPTIONS, TableOptions
 from patchsample.runtime.progress import Progress, silent
+
+_MOST_PLACES_PER_ROW = 0.75  # With more distinct places than this, a table is no series.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,10 @@ def read_samples(
 
     with storage.prefix_errors(path):
         if opening.is_own_table(path, named):
-            samples = read(opening.own_table(named, progress))
+            table = opening.own_table(named, progress)
+            if options.time_column is None:
+                table.warnings.extend(_warn_of_mixed_times(table, named))
+            samples = read(table)
         else:
             samples = opening.read_table(opening.open_head(path), named, options, read, progress)
     return replace(
@@ -81,6 +88,29 @@ def read_samples(
         warnings=[f"{path}: {warning}" for warning in samples.warnings],
         guesses=[f"{path}: {guess}" for guess in samples.guesses],
     )
+
+
+def _warn_of_mixed_times(table: opening.OpenTable, named: NamedGraph) -> list[str]:
+    """Return a warning if the graph's own table lists its places again at other times.
+
+    Each of its rows is a node, so no node comes twice, and no column is guessed to be the time.
+    """
+    assert named.source is not None
+    header = table.role.spec.columns
+    times = [
+        heading
+        for column, heading in enumerate(header)
+        if heading and column != table.role.column and may_tell_time(table.cells, column, heading)
+    ]
+    places = named.source.places
+    if not times or named.source.kind == "features":
+        return []
+    if len(np.unique(places, axis=0)) > _MOST_PLACES_PER_ROW * len(places):
+        return []
+    return [
+        f"its places come again, and the rows of every {times[0]!r} were filled in together: to "
+        f"keep them apart, pass --time-column {shlex.quote(times[0])}"
+    ]
 
 
 def _read_open_table(

@@ -79,3 +79,13 @@ def warn_of_pooling(
             f"line {lines[row]}: {name_of(nodes[row])!r} comes again with another value, and such "
             "rows were pooled; for a result at each time, add a column 'time' that the nodes share"
         )
+
+
+def warn_of_repeated_columns(
+    nodes: np.ndarray, line: int, name_of: Callable[[int], str], warnings: list[str]
+) -> None:
+    """Warn if a header names one of the `nodes` twice, which may be a slip for another."""
+    distinct, counts = np.unique(nodes, return_counts=True)
+    if (counts > 1).any():
+        name = name_of(distinct[counts.argmax()])
+        warnings.append(f"line {line}: {name!r} has several columns, which were pooled")

@@ -248,6 +248,11 @@ def read_sites(
     return sites, site_of_row
 
 
+def place_in_words(place: np.ndarray) -> str:
+    """Return coordinates as a message gives them, like (3, 4.5)."""
+    return "(" + ", ".join(f"{coordinate:.10g}" for coordinate in place) + ")"
+
+
 def without_headings(spec: TableSpec, columns: list[int]) -> TableSpec:
     """Take the headings off some columns, which are then not read as measurements."""
     headings = ["" if column in columns else text for column, text in enumerate(spec.columns)]

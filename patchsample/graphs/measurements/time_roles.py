@@ -77,7 +77,7 @@ def find_times(
     time = no_times.of_row
     for column, heading in headings.items():
         is_last_for_values = len(columns) + 1 == len(headings) and not has_other_values
-        if is_last_for_values or not _may_tell_time(cells, column, heading):
+        if is_last_for_values or not may_tell_time(cells, column, heading):
             continue
         finer = _pairs(time, _time_codes(cells, column))
         # A measurement such as "hours of sun" differs between nodes, where a time is shared.
@@ -137,7 +137,8 @@ def _time_codes(cells: Cells, column: int) -> np.ndarray:
     return encode(plain, code_of={})[texts.codes]
 
 
-def _may_tell_time(cells: Cells, column: int, heading: str) -> bool:
+def may_tell_time(cells: Cells, column: int, heading: str) -> bool:
+    """Say whether a column's heading or first cell is that of a time."""
     return is_time(heading) or is_variable(heading) or bool(DATE.match(cells.cell(0, column)))
 
 

@@ -13,7 +13,10 @@ from patchsample.tables.cells import Cells
 from patchsample.tables.numbers import BLANKS, is_number
 
 _LARGEST = 1e150  # Its square is still finite.
-_NO_DATA_CODES = (-999, -999.9, -9999, -9999.9, -99999)
+_NO_DATA_CODES = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, -32767, -32768)
+# Rasters and netCDF mark no data by a number near the limit of float32, such as -3.4e38.
+_FLOAT32_CODES_FROM = 9e36
+_FLOAT32_CODES_TO = 3.5e38
 _NO_CLASS = BLANKS - {"none", "-", "--", "–", "."}  # Those may well be classes.
 _PERHAPS_A_CLASS = ("na", "null")  # NA may be North America, or Namibia.
 # scikit-learn and others mark a node that has no label in these ways.
@@ -57,7 +60,8 @@ class NumberReader:
         if is_class(heading) and not has_fractions:
             self._headed_as_classes.append(heading)
         # A code for no data would ruin the result, but may also be a true reading.
-        is_code = np.isin(values, _NO_DATA_CODES)
+        is_at_limit = (np.abs(values) > _FLOAT32_CODES_FROM) & (np.abs(values) < _FLOAT32_CODES_TO)
+        is_code = np.isin(values, _NO_DATA_CODES) | is_at_limit
         if is_code.any() and not self._has_warned_of_code:
             self._has_warned_of_code = True
             row = is_code.argmax()
