@@ -17,9 +17,10 @@ from patchsample.files.spreadsheet import csv_bytes
 from patchsample.graphs.graphs import GraphFile, NamedGraph, read_graph
 from patchsample.graphs.headings import AXES, NODE, PROBABILITY
 from patchsample.graphs.measurements.nodes import read_nodes
+from patchsample.graphs.names import UNKNOWN
 from patchsample.graphs.options import TableOptions
 from patchsample.graphs.output import Output
-from patchsample.graphs.stations import nearest_nodes, warn_of_distant_sites
+from patchsample.graphs.stations import nearest_nodes, nodes_at_places_of, warn_of_distant_sites
 from patchsample.options import as_count
 from patchsample.runtime.stages import Stages
 
@@ -123,7 +124,12 @@ def _listed_nodes(
             f"{path}: {np.count_nonzero(~are_at_nodes):,} of its places are no nodes, and each "
             "stands for its nearest node"
         )
-    return np.unique(nodes)
+
+    # A place that is given without the name of a node stands for every node that is there.
+    by_place = nodes[listed.sites.nodes == UNKNOWN]
+    if not len(by_place):
+        return np.unique(nodes)
+    return np.union1d(nodes, nodes_at_places_of(named, by_place))
 
 
 def _greedy(

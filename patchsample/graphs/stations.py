@@ -18,6 +18,8 @@ _SAME_PLACE = 1e-9
 # A named site may be off its node, through rounding, by this share of the points' usual spacing.
 _ROUNDING_IN_SPACINGS = 0.5
 _SPACING_PROBES = 2000
+# A site that lies this many times the graph's width outside it may have a slip in its place.
+_STRAY_IN_WIDTHS = 5
 
 
 def with_sites(named: NamedGraph, sites: Sites) -> tuple[NamedGraph, np.ndarray]:
@@ -46,10 +48,7 @@ def nearest_nodes(named: NamedGraph, sites: Sites) -> tuple[np.ndarray, np.ndarr
 
     It is an error if a site names one node, but lies somewhere else.
     """
-    cloud = named.shape
-    assert isinstance(cloud, PointCloud)
-    points = cloud.in_units(cloud.coordinates)
-    site_points = cloud.in_units(sites.coordinates)
+    points, site_points = _in_common_units(named, sites)
     is_named = sites.nodes != UNKNOWN
 
     nodes = sites.nodes.copy()
@@ -65,19 +64,44 @@ def nearest_nodes(named: NamedGraph, sites: Sites) -> tuple[np.ndarray, np.ndarr
     return nodes, is_named | is_exact
 
 
-def warn_of_distant_sites(named: NamedGraph, sites: Sites, path: Path) -> list[str]:
-    """Return a warning if most sites lie further outside the graph than the graph is wide."""
+def nodes_at_places_of(named: NamedGraph, nodes: np.ndarray) -> np.ndarray:
+    """Return these nodes, and all others that share a place with one of them."""
     assert isinstance(named.shape, PointCloud)
-    low = named.shape.coordinates.min(axis=0)
-    high = named.shape.coordinates.max(axis=0)
+    coordinates = named.shape.coordinates
+    distances, _ = KDTree(coordinates[nodes]).query(coordinates, p=np.inf)
+    return np.flatnonzero(distances == 0)
+
+
+def warn_of_distant_sites(named: NamedGraph, sites: Sites, path: Path) -> list[str]:
+    """Return a warning if most sites lie well outside the graph, or any lies very far outside."""
+    points, site_points = _in_common_units(named, sites)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     width = (high - low).max()
-    outside = np.linalg.norm(sites.coordinates - sites.coordinates.clip(low, high), axis=1)
-    if width == 0 or np.median(outside) <= width:
+    if width == 0 or not len(site_points):
         return []
-    return [
-        f"{path}: most of its places lie far outside the graph, as on line "
-        f"{sites.lines[outside.argmax()]}: check that both files have the same axes and units"
-    ]
+    outside = np.linalg.norm(site_points - site_points.clip(low, high), axis=1)
+    line = sites.lines[outside.argmax()]
+    if np.median(outside) > width:
+        return [
+            f"{path}: most of its places lie far outside the graph, as on line {line}: check that "
+            "both files have the same axes and units"
+        ]
+    if outside.max() > _STRAY_IN_WIDTHS * width:
+        place = place_in_words(sites.places[outside.argmax()])
+        return [f"{path}: line {line}: {place} lies far outside the graph: check its coordinates"]
+    return []
+
+
+def _in_common_units(named: NamedGraph, sites: Sites) -> tuple[np.ndarray, np.ndarray]:
+    """Return the points of the graph and of the sites, at a size whose square is in range."""
+    cloud = named.shape
+    assert isinstance(cloud, PointCloud)
+    points = cloud.in_units(cloud.coordinates)
+    site_points = cloud.in_units(sites.coordinates)
+    # A power of two changes no digit, and so no tie between distances.
+    _, exponent = np.frexp(max(np.abs(points).max(), np.abs(site_points).max(initial=0)))
+    return np.ldexp(points, -exponent), np.ldexp(site_points, -exponent)
 
 
 def _usual_spacing(points: np.ndarray) -> float:

@@ -255,3 +255,24 @@ def test_a_series_in_the_graphs_own_table_is_not_mixed_in_silence(fill):
     assert "--time-column" not in fill(table[:400]).err
     result = fill(table, None, "--time-column", "date").table
     np.testing.assert_allclose(result["t"], result["date"].str[-1].astype(int))
+
+
+def test_an_excluded_place_excludes_every_node_that_is_there(choose):
+    GRID[:3].to_csv("closed.csv", index=False)
+    chosen = choose(pd.concat([GRID[:5]] * 3), 4, "--exclude", "closed.csv", "--coordinates")
+    assert set(chosen["y"]) == {15, 20}
+
+
+def test_one_stray_station_gets_a_warning(fill):
+    stations = scattered(10).assign(t=range(10))
+    stations.loc[4, "x"] = 5000
+    assert "line 6: (5000, " in fill(GRID, stations).err
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_of_the_places_does_not_matter(unit, fill):
+    stations = scattered(20)
+    readings = np.sin(stations["x"] / 20)
+    expected = fill(GRID, stations.assign(t=readings)).table["t"]
+    result = fill(GRID * unit, (stations * unit).assign(t=readings)).table["t"]
+    np.testing.assert_allclose(result, expected, atol=1e-5)
