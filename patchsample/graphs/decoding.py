@@ -136,7 +136,10 @@ def _with_heaviest_edge_of_one(graph: Graph) -> Graph:
     heaviest = graph.weights.data.max(initial=0)
     if heaviest in (0, 1) or graph.laplacian == "normalized":
         return graph
-    return graph_of(Laplacian(graph.weights / heaviest, normalized=False))
+    # SciPy would divide a matrix by way of 1/heaviest, which may overflow.
+    weights = graph.weights.copy()
+    weights.data /= heaviest
+    return graph_of(Laplacian(weights, normalized=False))
 
 
 def _decode_classes(graph: Graph, draw: Draw, codes: np.ndarray, progress: Progress) -> Decoded:

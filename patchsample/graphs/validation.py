@@ -21,8 +21,10 @@ _MAX_WORK = 2_000_000
 _ENOUGH_NODES = 100
 _ENOUGH_FOLDS = 5
 _MAX_TIMES = 48
-# An error below this share of the largest value is rounding.
+# An error below this share of its unit is rounding.
 _ROUNDING = 1e-9
+# Readings are constant if their range is below this share of their size.
+_CONSTANT = 1e-12
 # An error must be this many times the baseline's to count as worse.
 _CLEARLY_WORSE = 1.001
 
@@ -60,9 +62,7 @@ def cross_validate(
     `angles` says of each quantity whether it is a direction, whose error is the shortest turn.
     """
     quantities = len(angles)
-    # Errors at the level of rounding count as none, or a constant would seem badly rebuilt.
-    largest = np.abs(np.nan_to_num(values)).reshape(-1, quantities).max(axis=0)
-    negligible = np.zeros(quantities) if labels else _ROUNDING * largest
+    units = np.ones(quantities) if labels else _error_units(values, quantities)
 
     values = _thin_times(values, quantities)
     width = values.shape[1]
@@ -92,8 +92,9 @@ def cross_validate(
             baseline = np.where(is_angle[columns], mean_direction(shown), np.nanmean(shown, axis=0))
 
         counts[columns] += np.count_nonzero(~np.isnan(truth), axis=0)
-        our_losses[columns] += _total_loss(ours, truth, labels, is_angle[columns])
-        baseline_losses[columns] += _total_loss(baseline, truth, labels, is_angle[columns])
+        unit = units[quantity_of_column[columns]]
+        our_losses[columns] += _total_loss(ours, truth, labels, is_angle[columns], unit)
+        baseline_losses[columns] += _total_loss(baseline, truth, labels, is_angle[columns], unit)
 
     # Pool the times of each quantity.
     counts = counts.reshape(-1, quantities).sum(axis=0)
@@ -101,13 +102,27 @@ def cross_validate(
     def errors(losses: np.ndarray) -> list[float]:
         mean = losses.reshape(-1, quantities).sum(axis=0) / np.maximum(counts, 1)
         error = mean if labels else np.sqrt(mean)
-        return np.where(error > negligible, error, 0).tolist()
+        # Errors at the level of rounding count as none, or a constant would seem badly rebuilt.
+        return np.where(error > _ROUNDING, error * units, 0).tolist()
 
     figures = zip(counts, errors(our_losses), errors(baseline_losses), strict=True)
     return [
         Score(int(count), error, baseline_error) if count >= _MIN_SAMPLES else None
         for count, error, baseline_error in figures
     ]
+
+
+def _error_units(values: np.ndarray, quantities: int) -> np.ndarray:
+    """Return a size for each quantity: the range of its readings, or else their constant value.
+
+    Errors are summed in this unit, so that their squares stay within the range of a float.
+    """
+    # Unlike min and max, fmin and fmax pass over gaps.
+    ranges = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
+    widest = ranges.reshape(-1, quantities).max(axis=0)
+    largest = np.abs(np.nan_to_num(values)).reshape(-1, quantities).max(axis=0)
+    units = np.where(widest > _CONSTANT * largest, widest, largest)
+    return np.where(units > 0, units, 1)
 
 
 def _thin_times(values: np.ndarray, quantities: int) -> np.ndarray:
@@ -139,13 +154,14 @@ def _has_values(values: np.ndarray) -> np.ndarray:
 
 
 def _total_loss(
-    guess: np.ndarray, truth: np.ndarray, labels: bool, is_angle: np.ndarray
+    guess: np.ndarray, truth: np.ndarray, labels: bool, is_angle: np.ndarray, unit: np.ndarray
 ) -> np.ndarray:
-    """Return each column's number of wrong labels, or its sum of squared errors."""
+    """Return each column's number of wrong labels, or its sum of squared errors in its `unit`."""
     if labels:
         loss = guess != truth
     else:
-        loss = np.where(is_angle, turn_between(truth, guess), guess - truth) ** 2
+        errors = np.where(is_angle, turn_between(truth, guess), guess - truth)
+        loss = (errors / unit) ** 2
     return np.sum(loss, axis=0, where=~np.isnan(truth))
 
 

@@ -47,7 +47,8 @@ def test_a_mean_stays_among_variables_or_when_the_time_is_named(fill):
 
 def test_a_whole_number_is_one_time_however_it_is_written(fill):
     run = fill("node,day,v\nA,1,0\nD,1.0,3\nA,10,1\nD,010,4\n")
-    pd.testing.assert_frame_equal(run.table, fill("node,day,v\nA,1,0\nD,1,3\nA,10,1\nD,10,4\n").table)
+    plain = fill("node,day,v\nA,1,0\nD,1,3\nA,10,1\nD,10,4\n")
+    pd.testing.assert_frame_equal(run.table, plain.table)
 
 
 @pytest.mark.parametrize("code", ["-32768", "-999.25", "-3.4028235e38", "9.96921e36"])
@@ -71,3 +72,20 @@ def test_nodes_that_are_all_blank_are_not_counted_as_measured_in_silence(have, c
     Path("have.csv").write_text(have)
     run = cli("graph", "sample", "g.csv", "--samples", 1, "--have", "have.csv")
     assert "holds no measurement" in run.err
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e-200, 0), (1e-3, 5e6)])
+def test_the_held_out_error_follows_the_unit_and_ignores_an_offset(unit, offset, fill):
+    def errors(readings):
+        table = pd.DataFrame({"node": list("ABD"), "v": readings})
+        (score,) = fill(table.to_csv(index=False)).report["held_out"]
+        return np.array([score["error"], score["baseline"]])
+
+    readings = np.array([0.0, 1, 3])
+    np.testing.assert_allclose(errors(offset + unit * readings), unit * errors(readings), rtol=1e-3)
+
+
+def test_the_smallest_weights_are_like_any_others(fill):
+    samples = "node,v\nA,0\nD,3\n"
+    tiny = "source,target,weight\nA,B,1e-310\nB,C,1e-310\nC,D,1e-310\n"
+    pd.testing.assert_frame_equal(fill(samples, graph=tiny).table, fill(samples).table)
