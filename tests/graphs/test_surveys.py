@@ -276,3 +276,8 @@ def test_the_unit_of_the_places_does_not_matter(unit, fill):
     expected = fill(GRID, stations.assign(t=readings)).table["t"]
     result = fill(GRID * unit, (stations * unit).assign(t=readings)).table["t"]
     np.testing.assert_allclose(result, expected, atol=1e-5)
+
+
+def test_a_series_of_nameless_stations_starts_with_the_nodes_and_their_places(fill):
+    days = [scattered(8).assign(day=day, t=np.arange(8) + day) for day in (1, 2)]
+    assert list(fill(GRID, pd.concat(days)).table) == ["node", "x", "y", "day", "t"]

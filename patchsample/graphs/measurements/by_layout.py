@@ -11,6 +11,7 @@ from patchsample.graphs.headings import NODE, PROBABILITY, is_time
 from patchsample.graphs.measurements import repeats
 from patchsample.graphs.measurements.layouts import Layout
 from patchsample.graphs.measurements.matching import nodes_of_headings
+from patchsample.graphs.measurements.node_roles import NodeRole
 from patchsample.graphs.measurements.opening import OpenTable
 from patchsample.graphs.measurements.time_roles import (
     Times,
@@ -142,7 +143,7 @@ def with_nodes_down(table: OpenTable, reader: ValueReader, options: TableOptions
         [reader.read(cells, column, header[column]) for column in value_columns]
     )
     probabilities = _read_probabilities(cells, probability_column, values, len(table.finder.names))
-    layout = _layout_of_rows(header, node_column, value_columns, times, cells)
+    layout = _layout_of_rows(table.role, value_columns, times, cells)
     angle_columns = matching_columns(header, options.angles) if options.angles else []
     angles = [column in angle_columns for column in value_columns]
 
@@ -220,13 +221,17 @@ def _value_columns(
     return columns
 
 
-def _layout_of_rows(
-    header: list[str], node_column: int, value_columns: list[int], times: Times, cells: Cells
-) -> Layout:
+def _layout_of_rows(role: NodeRole, value_columns: list[int], times: Times, cells: Cells) -> Layout:
     """A series keeps the order of its columns. In any other table, the nodes come first."""
+    header = role.spec.columns
+    node_column = role.column
+    assert node_column is not None
     order = [node_column, *times.columns, *value_columns]
     if times.columns:
         order.sort()
+        # A column that the file lacks was added for the nodes, and has no place to keep.
+        if role.is_added:
+            order.insert(0, order.pop())
     headings = [
         NODE if simplify(header[column]) == NODE else unguard(header[column]) for column in order
     ]

@@ -26,12 +26,14 @@ _ROWS_SEARCHED_FOR_COUNTING = 20
 class NodeRole:
     """A table's description, its column of nodes, and the reason for taking that one.
 
-    The column is None if the header names the nodes, each of which then has a column.
+    The column is None if the header names the nodes, each of which then has a column. If it
+    `is_added`, the file names no nodes, and was given a last column for them.
     """
 
     spec: TableSpec
     column: int | None
     reason: str
+    is_added: bool = False
 
     @property
     def has_header(self) -> bool:

@@ -237,7 +237,8 @@ def _table_of_sites(
 
 def _with_node_column(spec: TableSpec, reason: str) -> NodeRole:
     """Give a table that names no nodes a last column for them, so that its result has one."""
-    return NodeRole(replace(spec, columns=[*spec.columns, NODE]), len(spec.columns), reason)
+    widened = replace(spec, columns=[*spec.columns, NODE])
+    return NodeRole(widened, len(spec.columns), reason, is_added=True)
 
 
 def _without_places(role: NodeRole, points: PointsTable) -> NodeRole:
