@@ -32,9 +32,14 @@ def pivot_scaling(
     distances -= distances.mean(axis=0)
     distances -= distances.mean(axis=1)[:, None]
     variances, axes = np.linalg.eigh(distances @ distances.T)
-    leading = slice(-1, -1 - dimensions, -1)
-    floored = variances[leading].clip(_ROUNDING * variances[-1])
-    return distances.T @ axes[:, leading] / floored**0.25, variances[leading] / variances.sum()
+    leading_variances = variances[::-1][:dimensions]
+    leading_axes = axes[:, ::-1][:, :dimensions]
+    projections = distances.T @ leading_axes
+
+    # A projection grows with the square of the graph's extent along its axis, and a variance with
+    # the fourth power. So this quotient grows with the extent itself.
+    floored = leading_variances.clip(_ROUNDING * variances[-1])
+    return projections / floored**0.25, leading_variances / variances.sum()
 
 
 def flat_coordinates(lengths: sparse.csr_array) -> np.ndarray | None:

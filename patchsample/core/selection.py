@@ -121,6 +121,7 @@ def select(
     total = len(have) + m
     field = _Field(weights, epsilon=min(_MAX_EPSILON, _EPSILON_PER_SHARE * total / n))
 
+    # `chosen` has the new numbers, and `is_free` the graph's own.
     chosen = position[have]
     is_free = allowed.copy()
     while len(chosen) < total:
@@ -174,9 +175,11 @@ def _spread_flat_parts(
     if weights.nnz == 0:
         return chosen
     # In float32, weights that differ by rounding alone give the same lengths.
-    relative = (weights.data / np.median(weights.data)).astype(np.float32).astype(float)
+    relative = np.minimum(weights.data / np.median(weights.data), np.finfo(np.float32).max)
+    relative = relative.astype(np.float32).astype(float)
     lengths = weights.copy()
-    lengths.data = np.maximum(relative, _MAX_LENGTH**-2) ** -0.5 * (relative > _WEAK_EDGE)
+    lengths.data = np.maximum(relative, _MAX_LENGTH**-2) ** -0.5
+    lengths.data[relative <= _WEAK_EDGE] = 0
     lengths.eliminate_zeros()
 
     _, part_of_node = csgraph.connected_components(lengths, connection="strong")
@@ -273,7 +276,8 @@ class _Field:
         discount[sizes == 1] *= _LONE_NODE_DISCOUNT
         is_fragment = cut < self.epsilon * sizes
         # An attached cluster of one node adds nothing to the variance that the node has already.
-        factor = np.where(is_fragment, discount, sizes > 1)
+        if_attached = np.where(sizes > 1, 1, 0)
+        factor = np.where(is_fragment, discount, if_attached)
         return factor / (cut + self.epsilon * sizes)
 
     def _variances(self, measured: np.ndarray) -> np.ndarray:

@@ -92,25 +92,26 @@ def graph_decoder(graph: Graph, gamma: float | None, power: int) -> Decoder:
     return decode
 
 
-def surface_decoder(places: Places, everything: Readings) -> Decoder:
+def surface_decoder(places: Places, all_readings: Readings) -> Decoder:
     """Return a decoder for any part of some readings, which fits the smoothness to them."""
     # Each smoothness needs its own solves, so many quantities share one.
-    groups = np.arange(everything.quantities.max() + 1)
-    if len(groups) > _MAX_SMOOTHNESSES:
-        groups[:] = 0
-    surfaces = Surfaces(places, measured=everything.draw.nodes)
+    fit_of_quantity = np.arange(all_readings.quantities.max() + 1)
+    if len(fit_of_quantity) > _MAX_SMOOTHNESSES:
+        fit_of_quantity[:] = 0
+    n_fits = fit_of_quantity.max() + 1
+    surfaces = Surfaces(places, measured=all_readings.draw.nodes)
 
     def fit(readings: Readings) -> list[Smoothness]:
-        return surfaces.fit(readings.draw, readings.values, groups[readings.quantities])
+        return surfaces.fit(readings.draw, readings.values, fit_of_quantity[readings.quantities])
 
     # A fit to few readings learns so much from each that it would flatter the held-out error.
-    n_readings = np.count_nonzero(~np.isnan(everything.values))
-    are_few = n_readings <= _FEW_READINGS * (groups.max() + 1)
-    fitted_to_all = None if are_few else fit(everything)
+    n_readings = np.count_nonzero(~np.isnan(all_readings.values))
+    are_few = n_readings <= _FEW_READINGS * n_fits
+    fitted_to_all = None if are_few else fit(all_readings)
 
     def decode(readings: Readings, wanted: np.ndarray, progress: Progress) -> Decoded:
         fitted = fitted_to_all or fit(readings)
-        smoothness = [fitted[group] for group in groups[readings.quantities]]
+        smoothness = [fitted[index] for index in fit_of_quantity[readings.quantities]]
         signal = surfaces.decode(readings.draw, readings.values, smoothness, wanted, progress)
         return Decoded(signal, unreached=np.empty(0, np.intp), warnings=[])
 

@@ -131,7 +131,7 @@ def _graph_of_points(
 
     # Places are triangulated, unless the user asks for neighbours.
     neighbors = file.neighbors
-    if neighbors is None and points.kind == "features":
+    if neighbors is None and points.source.kind == "features":
         neighbors = NEIGHBORS
     n = len(points.names)
     check_graph(n, n * min(neighbors or _TRIANGULATION_EDGES_PER_NODE, n - 1))
@@ -146,7 +146,7 @@ def _graph_of_points(
     cloud = PointCloud(
         coordinates=points.coordinates,
         units=units,
-        on_sphere=points.kind == "sphere",
+        on_sphere=points.source.kind == "sphere",
         neighbors=neighbors,
         laplacian=file.laplacian,
         stages=stages,

@@ -9,6 +9,7 @@ from patchsample.tables.rows import simplify
 NODE = "node"
 PROBABILITY = "probability"
 
+INDEX_HEADINGS = ("index", "unnamed0")  # pandas gives these to the numbers of the rows.
 AXES = ("x", "y", "z")  # Coordinates are called so if their table has no header.
 
 # Every pattern here is matched against a simplified heading, or against one of its words.

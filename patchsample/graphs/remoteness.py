@@ -25,12 +25,17 @@ def shares_of_remote_nodes(named: NamedGraph, samples: Samples, n_nodes: int) ->
     """
     is_known = ~np.isnan(samples.values)
     by_quantity = is_known.reshape(len(is_known), -1, len(samples.angles)).any(axis=1)
+
+    # Quantities that were measured in the same rows have the same share.
     share_of_set: dict[bytes, float] = {}
-    for rows in by_quantity.T:
-        if rows.tobytes() not in share_of_set and len(share_of_set) < _MAX_SETS:
-            measured = np.unique(samples.draw.nodes[rows])
-            share_of_set[rows.tobytes()] = _remote_share(named, measured, n_nodes)
-    return [share_of_set.get(rows.tobytes(), 0.0) for rows in by_quantity.T]
+    shares = []
+    for is_measured in by_quantity.T:
+        key = is_measured.tobytes()
+        if key not in share_of_set and len(share_of_set) < _MAX_SETS:
+            measured = np.unique(samples.draw.nodes[is_measured])
+            share_of_set[key] = _remote_share(named, measured, n_nodes)
+        shares.append(share_of_set.get(key, 0.0))
+    return shares
 
 
 def _remote_share(named: NamedGraph, measured: np.ndarray, n_nodes: int) -> float:

@@ -149,12 +149,12 @@ def test_variables_in_one_column_stay_apart(fill):
     assert columns["value"][:10] == [0, 1, 2, 3, 4, 0, 10, 20, 30, 40]
 
 
-def test_a_sorted_table_may_start_with_many_rows_of_a_stranger(fill):
+def test_a_sorted_table_may_start_with_many_rows_of_an_unknown_node(fill):
     rows = (f"{name},{hour},{v}\n" for name, v in ("Z9", "A1", "E5") for hour in range(300))
     assert fill("where,hour,v\n" + "".join(rows), *EXACT).columns["v"] == [1, 2, 3, 4, 5] * 300
 
 
-def test_a_row_of_strangers_and_small_numbers_is_no_header(fill):
+def test_a_row_of_unknown_names_and_small_numbers_is_no_header(fill):
     run = fill("place,a,b\nP,4.5,1\nQ,2,3\n", graph="0,1\n1,7\n", status=1)
     assert "neither a column nor the header" in run.err
 

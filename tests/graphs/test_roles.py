@@ -226,7 +226,7 @@ def test_a_column_named_as_values_places_nothing():
     ],
 )
 def test_the_kind_of_points(text, columns, kind):
-    assert graph_of(text, columns=columns).kind == kind
+    assert graph_of(text, columns=columns).source.kind == kind
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,14 @@ import numpy as np
 
 from patchsample.errors import InputError
 from patchsample.graphs.formats.coordinates import LATITUDE, LONGITUDE, is_marked_angle
-from patchsample.graphs.headings import NODE, is_class, is_name, plane_columns, sphere_columns
+from patchsample.graphs.headings import (
+    INDEX_HEADINGS,
+    NODE,
+    is_class,
+    is_name,
+    plane_columns,
+    sphere_columns,
+)
 from patchsample.graphs.names import list_names
 from patchsample.graphs.options import TableOptions, matching_column, matching_columns
 from patchsample.tables.cells import Cells
@@ -17,7 +24,6 @@ from patchsample.tables.sniffing import Clues, sniff
 from patchsample.tables.spec import TableSpec
 
 _SAMPLED_ROWS = 100
-_INDEX_HEADINGS = ("index", "unnamed0")  # pandas gives these to the numbers of the rows.
 _ROWS_THAT_RISE_BY_CHANCE = 20  # A feature may happen to rise in a table this short.
 
 
@@ -132,10 +138,10 @@ def _without_columns_to_fill(cells: Cells, numeric: list[int]) -> list[int]:
 
     Beside a column of labels that has blanks, a blank in a feature is a fault.
     """
-    is_blank = np.array([cells.blank(column) for column in range(len(cells.columns))])
+    blanks = np.array([cells.blank(column) for column in range(len(cells.columns))])
     # A row with no number at all is left out later, and its blanks do not count.
-    has_numbers = ~is_blank[numeric].all(axis=0)
-    has_blanks = np.count_nonzero(is_blank[:, has_numbers], axis=1) > 0
+    has_numbers = ~blanks[numeric].all(axis=0)
+    has_blanks = np.count_nonzero(blanks[:, has_numbers], axis=1) > 0
     if np.delete(has_blanks, numeric).any():
         return numeric
     return [column for column in numeric if not has_blanks[column]]
@@ -202,7 +208,7 @@ def _rank_as_names(heading: str) -> int:
     """A column called node comes first, and pandas' index last."""
     if simplify(heading) == NODE:
         return 0
-    return 2 if simplify(heading) in _INDEX_HEADINGS else 1
+    return 2 if simplify(heading) in INDEX_HEADINGS else 1
 
 
 def _first_column_numbers_the_rows(spec: TableSpec, cells: Cells, may_be_feature: bool) -> bool:

@@ -84,11 +84,6 @@ class Points:
     warnings: list[str]
     uneven: list[str]
 
-    @property
-    def kind(self) -> Literal["sphere", "plane", "features"]:
-        """Whether the points are on the globe, have two or three coordinates, or have features."""
-        return self.source.kind
-
 
 def read_points_table(
     path: Path,

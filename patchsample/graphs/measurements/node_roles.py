@@ -77,7 +77,9 @@ def find_node_role(
     # Look for the graph's names both ways, as numbered nodes may seem to fit either.
     down = _column_of_known_names(head, finder, options, warnings)
     across = _header_of_known_names(head, finder, options) if may_have_header else None
-    role = _either(down, across, finder, options) if down and across else down or across
+    if down and across:
+        return _either(down, across, finder, options)
+    role = down or across
     if role:
         return role
 

@@ -19,7 +19,7 @@ from patchsample.graphs.measurements.matching import nodes_of_rows
 from patchsample.graphs.measurements.node_roles import NodeRole, find_node_role
 from patchsample.graphs.measurements.sites import Sites, place_in_words
 from patchsample.graphs.names import NodeFinder, Unmatched, with_names_that_fit
-from patchsample.graphs.options import TableOptions
+from patchsample.graphs.options import NO_OPTIONS, TableOptions
 from patchsample.runtime.progress import Progress, silent
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import TOP_ROWS, Head
@@ -85,11 +85,13 @@ def read_table(
     head = head.without_units()
     with explaining_errors(head.text):
         if named.source:
-            placed = sites.find_place_columns(head, named.source, options or TableOptions())
-            # If x and y are all that was measured, they are a displacement and no place.
-            if placed and not (options and sites.has_only_places(*placed, named.source)):
+            placed = sites.find_place_columns(head, named.source, options or NO_OPTIONS)
+            if placed:
                 spec, place = placed
-                return read(_table_of_sites(spec, place, named, options, progress))
+                # If x and y are all that was measured, they are a displacement and no place.
+                is_displacement = options and sites.has_only_places(spec, place, named.source)
+                if not is_displacement:
+                    return read(_table_of_sites(spec, place, named, options, progress))
         try:
             return with_names_that_fit(
                 [named.names, *named.aliases],
@@ -130,7 +132,7 @@ def _table_of_names(
     progress: Progress,
 ) -> OpenTable:
     warnings = head.warnings
-    role = find_node_role(head, finder, options or TableOptions(), warnings)
+    role = find_node_role(head, finder, options or NO_OPTIONS, warnings)
     cells = role.read(progress)
     guesses = _guesses_of(role, named, options)
     if named.source:
@@ -173,7 +175,7 @@ def _may_have_places(role: NodeRole, points: PointsTable) -> bool:
 
 def _guesses_of(role: NodeRole, named: NamedGraph, options: TableOptions | None) -> list[str]:
     """Say what was taken as the header and as the nodes, unless the file or the user said it."""
-    given = options or TableOptions()
+    given = options or NO_OPTIONS
     if role.column is None:
         return [f"line {role.line} was taken to name the nodes, with a column for each"]
     heading = role.spec.columns[role.column]
@@ -208,7 +210,7 @@ def _table_of_sites(
     warnings = spec.head.warnings
     reason = "its rows have places"
     cells = NodeRole(spec, None, reason).read(progress)
-    given = options or TableOptions()
+    given = options or NO_OPTIONS
     naming = sites.find_site_names(header, cells, place, named, given)
     found, site_of_row = sites.read_sites(header, cells, place, naming, named.source, warnings)
 

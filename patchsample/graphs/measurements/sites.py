@@ -11,6 +11,7 @@ from patchsample.graphs.formats.points import PointsTable, in_space, read_places
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.headings import (
     AXES,
+    INDEX_HEADINGS,
     NODE,
     PROBABILITY,
     is_name,
@@ -27,7 +28,6 @@ from patchsample.tables.rows import simplify
 from patchsample.tables.sniffing import DATE
 from patchsample.tables.spec import TableSpec
 
-_INDEX_HEADINGS = ("", "index", "unnamed0")  # pandas gives these to the numbers of the rows.
 # This many names show which way of naming the nodes a column uses.
 _NAMES_TRIED = 200
 
@@ -149,7 +149,7 @@ def is_nameless(points: PointsTable) -> bool:
         return True
     # Under an empty heading, the names are the rows' numbers only if the first is one.
     first_name = points.spec.first_rows[0].cell(points.roles.names[0])
-    return all(heading in _INDEX_HEADINGS for heading in headings) and first_name in ("0", "1")
+    return set(headings) <= {"", *INDEX_HEADINGS} and first_name in ("0", "1")
 
 
 def find_site_names(

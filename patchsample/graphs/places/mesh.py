@@ -99,7 +99,8 @@ class Mesh:
     def _place_vertices(self, samples: np.ndarray, extent: float) -> np.ndarray:
         steps_per_spacing = min(_STEPS_PER_SPACING, np.sqrt(_AFFORDABLE_VERTICES / len(samples)))
         step = max(typical_spacing(samples) / steps_per_spacing, _MIN_STEP * extent)
-        vertices = samples[merge_close(samples, _SAME_VERTEX * step)[0]]
+        distinct, _ = merge_close(samples, _SAME_VERTEX * step)
+        vertices = samples[distinct]
 
         while True:
             if self._on_sphere:
@@ -119,7 +120,8 @@ def _plane_lattice_near(samples: np.ndarray, step: float) -> np.ndarray:
     offsets = np.array(list(product(range(-_REACH, _REACH + 1), repeat=2)))
     cells = np.unique(np.round(samples / step), axis=0)
     nearby = (cells[:, None] + offsets).reshape(-1, 2)
-    return step * nearby[merge_close(nearby, 1)[0]]
+    distinct, _ = merge_close(nearby, cell=1)
+    return step * nearby[distinct]
 
 
 def _sphere_lattice_near(samples: np.ndarray, step: float) -> np.ndarray:

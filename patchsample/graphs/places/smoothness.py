@@ -22,7 +22,7 @@ _MAX_LENGTH_IN_EXTENTS = {1: 0.5, 2: 2.0, 3: 2.0}
 # exact, so the candidates below the usual range start with a lower log-likelihood.
 _NOISE_RATIOS = np.geomspace(3e-6, 30, 15)
 _LEAST_USUAL_NOISE = 0.002
-_NOISE_PRIOR = np.where(_NOISE_RATIOS < _LEAST_USUAL_NOISE, -3.0, 0.0)
+_UNUSUAL_NOISE_SCORE = -3.0
 # Each higher order must raise the log-likelihood by this much.
 _MIN_GAIN_PER_ORDER = 1.0
 
@@ -46,6 +46,8 @@ _MIN_GAIN_PER_SAMPLE = 0.01
 _MAX_GROUP_SIZE = 200
 _MAX_GROUPS = 4
 _MAX_COLUMNS = 48
+# Readings that differ by less than this share of their range are equal.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,8 @@ class _Search:
         self._spacing = typical_spacing(points)
         self._extent = np.ptp(points, axis=0).max()
         self._orders = ORDERS[:1] if for_mesh else ORDERS
-        self._prior = np.where(_NOISE_PRIOR < 0, -np.inf, 0) if for_mesh else _NOISE_PRIOR
+        unusual = -np.inf if for_mesh else _UNUSUAL_NOISE_SCORE
+        self._prior = np.where(_NOISE_RATIOS < _LEAST_USUAL_NOISE, unusual, 0.0)
         # On the sphere, no direction is the same everywhere.
         self._directions = _DIRECTIONS if points.shape[1] == 2 else ()
         rows = _without_copies(points, readings, _SAME_STATION * self._spacing)
@@ -103,7 +106,8 @@ class _Search:
 
         With few samples the likelihood is flat, and its mean is much steadier than its peak.
         """
-        samples = sum(
+        # The n columns of a quantity count as √n, as they do in the scores.
+        n_readings = sum(
             len(group.points) * np.sqrt(np.count_nonzero(group.quantities == quantity))
             for group in self._groups
         )
@@ -111,12 +115,13 @@ class _Search:
         def evidence(order: int, direction: int | None) -> float:
             total = special.logsumexp(self._scores(quantity, order, direction))
             if direction is not None:
-                total -= _MIN_GAIN + _MIN_GAIN_PER_SAMPLE * samples
+                total -= _MIN_GAIN + _MIN_GAIN_PER_SAMPLE * n_readings
             return float(total - _MIN_GAIN_PER_ORDER * order)
 
         order = max(self._orders, key=lambda order: evidence(order, None))
         direction = max((None, *self._directions), key=lambda angle: evidence(order, angle))
 
+        # The likelihood has a row for each ℓ, and a column for each γ.
         likelihood = special.softmax(self._scores(quantity, order, direction))
         length = np.exp(likelihood.sum(axis=1) @ np.log(self._lengths(order)))
         noise_ratio = np.exp(likelihood.sum(axis=0) @ np.log(_NOISE_RATIOS))
@@ -127,11 +132,11 @@ class _Search:
         """Return a quantity's log-likelihood, for each candidate for ℓ and each for γ."""
         scores = np.tile(self._prior, (_LENGTHS, 1))
         for group in self._groups:
-            is_own = group.quantities == quantity
+            is_of_quantity = group.quantities == quantity
             # The columns of a quantity are often much alike, so n of them count as √n.
-            if is_own.any():
-                of_columns = self._scores_of_columns(group, order, direction)[:, is_own]
-                scores += of_columns.sum(axis=1) / np.sqrt(is_own.sum())
+            if is_of_quantity.any():
+                of_columns = self._scores_of_columns(group, order, direction)[:, is_of_quantity]
+                scores += of_columns.sum(axis=1) / np.sqrt(is_of_quantity.sum())
         return scores
 
     def _scores_of_columns(self, group: _Group, order: int, direction: int | None) -> np.ndarray:
@@ -176,6 +181,7 @@ def _log_likelihoods(between: np.ndarray, readings: np.ndarray, gammas: np.ndarr
     scores = np.empty((readings.shape[1], len(gammas)))
     for index, gamma in enumerate(gammas):
         precisions = 1 / (variances + gamma)
+        # Each of the two is twice a log-likelihood, at the best scale of the variogram.
         restricted = np.log(precisions).sum() - (m - 1) * np.log(precisions @ contrasts**2)
         errors = basis @ (precisions[:, None] * contrasts) / (basis**2 @ precisions)[:, None]
         left_out = -m * np.log(np.mean(errors**2, axis=0))
@@ -224,7 +230,7 @@ def _groups(points: np.ndarray, readings: np.ndarray, quantities: np.ndarray) ->
         for subset in _subsets(points[known], rng):
             rows = known[subset]
             scaled = (readings[np.ix_(rows, columns)] - low[columns]) / ranges[columns]
-            varies = np.ptp(scaled, axis=0) > 1e-9
+            varies = np.ptp(scaled, axis=0) > _ROUNDING
             if varies.any():
                 groups.append(_Group(points[rows], scaled[:, varies], quantities[columns][varies]))
     return groups

@@ -42,8 +42,9 @@ def as_places(coordinates: np.ndarray, on_sphere: bool) -> Places:
     points = normalized(coordinates)
     if points.shape[1] == 2:
         return Places(points, "plane")
+    # Project the points on their two longest axes, which eigh lists last.
     _, axes = np.linalg.eigh(np.cov(points.T, bias=True))
-    flattened = points @ axes[:, :0:-1]
+    flattened = points @ axes[:, [2, 1]]
     if _is_sheet(points, flattened):
         return Places(normalized(flattened), "plane")
     return Places(points, "volume")
@@ -99,7 +100,7 @@ def sphere_lattice(count: int) -> np.ndarray:
 
 
 def merge_close(points: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first point in each cell of a grid, and each point's place among those."""
+    """Return the first point in each cell of a grid, and the number of each point's cell."""
     cells = np.round(points / cell)
     order = np.lexsort(cells.T)
     starts_cell = np.ones(len(points), bool)

@@ -95,15 +95,17 @@ class Surfaces:
         has_values = ~np.isnan(values).all(axis=0)
         solve = self._solve_exactly if self._is_exact else self._solve_on_mesh
         done = 0
-        for own in dict.fromkeys(smoothness):
-            has_it = np.array([other == own for other in smoothness])
-            sets = columns_by_gaps(values, np.flatnonzero(has_it & has_values))
+        # The columns that share a smoothness are solved together.
+        for shared in dict.fromkeys(smoothness):
+            shares_it = np.array([of_column == shared for of_column in smoothness])
+            sets = columns_by_gaps(values, np.flatnonzero(shares_it & has_values))
             batches = [self._batch(draw, values, columns) for columns in sets]
             with serial_blas():
-                surfaces = solve(own, batches, wanted)
+                side_by_side = solve(shared, batches, wanted)
+            start = 0
             for batch in batches:
-                surface = surfaces[:, : len(batch.columns)]
-                surfaces = surfaces[:, len(batch.columns) :]
+                surface = side_by_side[:, start : start + len(batch.columns)]
+                start += len(batch.columns)
                 signal[:, batch.columns] = self._true_to_readings(surface, batch, wanted)
                 done += len(batch.columns)
                 progress(done / has_values.sum())
