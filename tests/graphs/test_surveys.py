@@ -281,3 +281,9 @@ def test_the_unit_of_the_places_does_not_matter(unit, fill):
 def test_a_series_of_nameless_stations_starts_with_the_nodes_and_their_places(fill):
     days = [scattered(8).assign(day=day, t=np.arange(8) + day) for day in (1, 2)]
     assert list(fill(GRID, pd.concat(days)).table) == ["node", "x", "y", "day", "t"]
+
+
+def test_ids_that_are_the_graphs_rows_with_their_places_keep_their_heading(fill):
+    readings = GRID.assign(t=GRID["x"] / 10)[::9].reset_index(names="id")
+    assert list(fill(GRID, readings).table) == ["id", "t"]
+    assert list(fill(GRID, readings.assign(id=readings["id"] + 1)).table) == ["node", "x", "y", "t"]

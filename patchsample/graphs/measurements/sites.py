@@ -178,6 +178,10 @@ def find_site_names(
             if finder:
                 return SiteNames(column, finder)
         candidates = same + candidates
+    elif candidates:
+        best = candidates[0]
+        if header[best] and _numbers_the_rows(cells, best, place, finders[0], named.source):
+            return SiteNames(best, finders[0])
     return SiteNames(candidates[0] if candidates else None, None)
 
 
@@ -280,6 +284,18 @@ def _columns_like_names(
         return headed + indices
     distinct = [column for column in others if _tells_rows_apart(cells, column)]
     return headed + distinct + indices
+
+
+def _numbers_the_rows(
+    cells: Cells, column: int, place: list[int], finder: NodeFinder, points: PointsTable
+) -> bool:
+    """Say whether each id is the number of a row of the graph that has the very same place."""
+    texts = cells.texts(column)
+    nodes = np.array([finder.exact(name) for name in texts.distinct], np.intp)[texts.codes]
+    if not len(nodes) or (nodes == UNKNOWN).any():
+        return False
+    places = np.column_stack([cells.decimals(axis) for axis in place])
+    return np.array_equal(places, points.places[nodes])
 
 
 def _tells_rows_apart(cells: Cells, column: int) -> bool:
