@@ -9,7 +9,7 @@ from patchsample.pixels.classes import fill_classes
 from patchsample.pixels.dtypes import Conversion, for_kernels, needs_conversion
 from patchsample.pixels.figures import Figures
 from patchsample.pixels.mixing import fill_by_mixture
-from patchsample.pixels.samples import fill_on_graph, is_plain_samples
+from patchsample.pixels.samples import fill_on_graph, has_unlike_bands, is_plain_samples
 from patchsample.pixels.scales import Scale, larger_scale
 from patchsample.pixels.scene import Scene
 from patchsample.runtime.progress import Progress, silent
@@ -120,6 +120,8 @@ def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.nda
     scale = Scale.of(scene)
     if gamma is not None or is_plain_samples(scene):
         figures = fill_on_graph(scene, scale, gamma, out, progress)
+        if gamma is None and has_unlike_bands(scene, scale, figures):
+            figures = fill_by_mixture(scene, scale, out, silent)
     else:
         figures = fill_by_mixture(scene, scale, out, progress)
     figures.mark_wide_holes(scene)

@@ -1,6 +1,6 @@
 """Fill in a scene with the mixture of methods that does best on held-out pixels."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,11 +11,11 @@ from patchsample.pixels.filling import fill_alone
 from patchsample.pixels.levels import pyramid
 from patchsample.pixels.masks import is_scattered
 from patchsample.pixels.pieces import over_pieces
+from patchsample.pixels.recipes import Errors, Recipe, choose_recipes
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Scene
 from patchsample.pixels.trials import Trial, make_trial
 from patchsample.pixels.trust import trust_in_graph
-from patchsample.pixels.weighing import FEWEST_WINDOWS, Evidence, Mixture, weigh
 from patchsample.runtime.parallel import thread_map
 from patchsample.runtime.progress import Progress
 
@@ -27,31 +27,17 @@ _SHALLOW = 4
 _PRECISION_IN_A_TRIAL = 0.003
 
 
-@dataclass(frozen=True, eq=False)
-class Errors:
-    """The errors of one group's hidden pixels, each of shape (pixels, bands) and in units."""
-
-    hidden: Hidden
-    by_method: dict[Method, np.ndarray]
-    baseline: np.ndarray
-
-    def of(self, mixture: Mixture) -> np.ndarray:
-        """Return the errors of a mixture."""
-        errors = [self.by_method[method] for method in mixture.methods]
-        return np.einsum("mp,mpb->pb", mixture.at(self.hidden.depths), errors)
-
-
 def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progress) -> Figures:
     """Write the wanted values to `out`. The figures are mean squared errors, in units."""
     trial = make_trial(scene, scale)
     methods = methods_for(trial.scene)
     trusts = _trusts(scene, scale)
     all_errors = trial_errors(trial, scale, methods, trusts)
-    mixtures = _choose_mixtures(scene, methods, all_errors)
+    recipes = choose_recipes(scene, methods, all_errors)
     precisions = [0.0] * len(scene.groups)
     for number, errors in all_errors.items():
         is_shallow = errors.hidden.depths <= max(_SHALLOW, errors.hidden.depths.min())
-        precisions[number] = _PRECISION * _median_size(errors.of(mixtures[number])[is_shallow])
+        precisions[number] = _PRECISION * _median_size(errors.of(recipes[number])[is_shallow])
 
     def fill(piece: Scene, report: Progress) -> np.ndarray:
         piece = replace(piece, values=scale.to_units(piece.values))
@@ -59,7 +45,7 @@ def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progr
         filled = np.empty(piece.values.shape, out.dtype)
         for number, group in enumerate(piece.groups):
             if group.wanted.any():
-                mixed = _mix(candidates, number, mixtures[number])
+                mixed = _mix(candidates, number, recipes[number])
                 rows, columns = np.nonzero(group.wanted)
                 bands = np.arange(filled.shape[2])[group.bands]
                 values = scale.of_bands(bands).from_units(mixed, out.dtype)
@@ -75,7 +61,7 @@ def fill_by_mixture(scene: Scene, scale: Scale, out: np.ndarray, progress: Progr
             bands=scene.bands[number],
             hidden=errors.hidden,
             real_counts=sample_depths(scene, number),
-            losses=errors.of(mixtures[number]) ** 2,
+            losses=errors.of(recipes[number]) ** 2,
             baseline_losses=errors.baseline**2,
         )
     return figures
@@ -126,43 +112,13 @@ def _trusts(scene: Scene, scale: Scale) -> list[float]:
     return trusts
 
 
-def _mix(candidates: Candidates, number: int, mixture: Mixture) -> np.ndarray:
-    """Return the wanted values of a group, as a mixture fills them in."""
+def _mix(candidates: Candidates, number: int, recipe: Recipe) -> np.ndarray:
+    """Return the wanted values of a group, as its recipe fills them in."""
     scene = candidates.scene
-    weights = mixture.at(scene.nearest[number].depths(scene.groups[number].wanted))
+    weights = recipe.at(scene.nearest[number].depths(scene.groups[number].wanted))
 
-    def weighted_fill(index: int) -> np.ndarray:
-        return weights[index, :, None] * candidates.fill(number, mixture.methods[index])
+    def weighted_fill(method: Method) -> np.ndarray:
+        return recipe.by_band(weights[method]) * candidates.fill(number, method)
 
-    used = np.flatnonzero(weights.any(axis=1)).tolist()
+    used = [method for method in weights if weights[method].any()]
     return np.sum(thread_map(weighted_fill, used), axis=0)
-
-
-def _choose_mixtures(
-    scene: Scene, methods: list[Method], all_errors: dict[int, Errors]
-) -> list[Mixture]:
-    """Return each group's mixture. A group with little evidence of its own follows the others."""
-    if not all_errors:
-        untried = Method.GRAPH if scene.guide is None else Method.GUIDED
-        return [Mixture.of(untried)] * len(scene.groups)
-
-    evidence = {}
-    real_holes = {}
-    for number, errors in all_errors.items():
-        evidence[number] = Evidence.of(list(errors.by_method.values()), errors.hidden)
-        n_wanted = int(np.count_nonzero(scene.groups[number].wanted))
-        real_holes[number] = errors.hidden.holes_in(n_wanted)
-
-    own = {
-        number: weigh(
-            methods, evidence[number], real_holes[number], is_scattered(scene.groups[number].known)
-        )
-        for number in evidence
-        if len(evidence[number].products) >= FEWEST_WINDOWS
-    }
-    wanting = [number for number, group in enumerate(scene.groups) if group.wanted.any()]
-    if all(number in own for number in wanting):
-        common = own[wanting[0]]
-    else:
-        common = weigh(methods, Evidence.pooled(list(evidence.values())), sum(real_holes.values()))
-    return [own.get(number, common) for number in range(len(scene.groups))]

@@ -18,6 +18,9 @@ from patchsample.pixels.trials import make_trial
 from patchsample.pixels.trust import trust_in_graph
 from patchsample.runtime.progress import Progress, parts
 
+# Bands are unlike if one's squared error is this many times another's.
+_UNLIKE_RATIO = 64
+
 
 def is_plain_samples(scene: Scene) -> bool:
     """Return whether a scene is scattered samples, with no guide and no other band to help."""
@@ -29,6 +32,18 @@ def is_plain_samples(scene: Scene) -> bool:
     # The 8-bit samples of `compress` have voids where the picture is flat. They must always fill
     # in to the reconstruction that was reported with them.
     return scene.values.dtype == np.uint8 or not has_voids(group.known, group.wanted)
+
+
+def has_unlike_bands(scene: Scene, scale: Scale, figures: Figures) -> bool:
+    """Return whether the figures of `fill_on_graph` show a band far smoother than another.
+
+    The rough band has then shaped the graph, and a mixture will serve the smooth one better.
+    """
+    # As in `is_plain_samples`, 8-bit samples keep the fill that `compress` reports.
+    if scene.values.dtype == np.uint8:
+        return False
+    errors = figures.errors[scale.highs > scale.lows]
+    return len(errors) > 1 and bool(errors.max() > _UNLIKE_RATIO * errors.min())
 
 
 def fill_on_graph(

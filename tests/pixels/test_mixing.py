@@ -36,6 +36,18 @@ def test_terrain_is_filled_as_well_as_by_scikit_image(name, exponent):
     assert rmse(fill(heights, mask).values, heights, mask) < 1.03 * theirs
 
 
+@pytest.mark.parametrize("name", MASKS)
+def test_rough_bands_do_not_spoil_a_smooth_one_with_the_same_gaps(name):
+    smooth = ndimage.gaussian_filter(terrain(3), 4)
+    noise = np.random.default_rng(0).normal(0, 100, SHAPE)
+    bands = [PHOTO[..., 1].astype(float), smooth, noise]
+    mask = MASKS[name]
+    together = fill(np.dstack(bands), mask).values
+    for number, band in enumerate(bands):
+        theirs = rmse(inpaint_biharmonic(band, mask), band, mask)
+        assert rmse(together[..., number], band, mask) < 1.1 * theirs
+
+
 def test_a_very_smooth_picture_is_filled_better_than_by_scikit_image():
     smooth = ndimage.gaussian_filter(terrain(3), 4)
     mask = MASKS["small holes"]
