@@ -9,7 +9,7 @@ import numpy as np
 
 from patchsample.pixels.scene import Group, Scene
 from patchsample.pixels.splines import HARMONIC, fill_with_spline
-from patchsample.runtime.parallel import serial_blas
+from patchsample.runtime.blas import serial_blas
 
 # A group of bands is predicted from at most this many others.
 _MOST_PREDICTORS = 12

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from patchsample.pixels.nearest import Nearest
 from patchsample.pixels.sheets import Sheet
+from patchsample.runtime.forking import cached_property
 
 Bands = slice | np.ndarray
 
