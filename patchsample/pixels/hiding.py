@@ -16,6 +16,7 @@ from patchsample.pixels.masks import VOID_SPACINGS, draw_marked, is_scattered
 from patchsample.pixels.nearest import Nearest
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Group, Scene
+from patchsample.pixels.sheets import axis_of_strip, inner_part
 from patchsample.pixels.tiles import Window, corner, size_of, widened
 
 # No deeper hole is hidden, nor one too deep to fit so many times along the picture.
@@ -198,6 +199,11 @@ class Hider:
         left = max(0, min(column - side // 2, width - side))
         return np.s_[top : min(height, top + side), left : min(width, left + side)]
 
+    def _widest_margin(self, size: tuple[int, int]) -> int:
+        """Return the margin that leaves half of a window of this size, each way that it has one."""
+        axis = axis_of_strip(self._scene.shape)
+        return (min(size) if axis is None else size[axis]) // 4
+
     def _hide_samples(self, row: int, column: int) -> Hiding:
         """Hide some of the samples around a pixel, at random."""
         is_framed = self._filled is not None
@@ -206,7 +212,7 @@ class Hider:
         inside = _SPACINGS_INSIDE if self._scene.guide is None else _SPACINGS_INSIDE_WITH_A_GUIDE
         side = 2 * margin + max(2 * _LEAST_MARGIN, round(inside * self._spacing))
         window = self._square(row, column, min(side, _LARGEST_SIDE))
-        margin = min(margin, min(size_of(window)) // 4)
+        margin = min(margin, self._widest_margin(size_of(window)))
         shape = (*size_of(window), len(self._scene.groups))
         return Hiding(window, margin, self._rng.random(shape) < _HIDDEN_SAMPLES, weight=1.0)
 
@@ -235,13 +241,20 @@ class Hider:
 
     def _hide_copy(self, row: int, column: int, depth: float) -> Hiding:
         """Copy the hole around a pixel, or its middle if the whole of it fits nowhere."""
+        # A window spans a strip, so the hole keeps its place across it.
+        axis = axis_of_strip(self._scene.shape)
+        if axis == 0:
+            column = self._scene.shape[1] // 2
+        elif axis == 1:
+            row = self._scene.shape[0] // 2
+
         # Even a smaller copy must be moved as far as the whole one, to get out of the hole.
         shift = _inner_side(depth)
         while True:
             margin = round(_LEAST_MARGIN + _MARGIN_PER_DEPTH * depth)
             side = _inner_side(depth) + 2 * margin
             height, width = size_of(self._square(row, column, side))
-            margin = min(margin, min(height, width) // 4)
+            margin = min(margin, self._widest_margin((height, width)))
 
             # Where a hole meets the border it goes on beyond it, so that its copy is as deep.
             down = np.arange(height) - height // 2
@@ -270,7 +283,7 @@ class Hider:
         self, row: int, column: int, shift: int, side: int, margin: int, pattern: np.ndarray
     ) -> tuple[Window, float, float]:
         """Return a window for a copy, the share of the copy that is known there, and its weight."""
-        inner = np.s_[margin : -margin or None]
+        inner = inner_part(margin, self._scene.shape)
         inner_side = side - 2 * margin
         # A copy should not touch a real hole either, or the two would be one wider hole.
         needed = pattern.copy()
@@ -278,14 +291,14 @@ class Hider:
             needed[1:] |= needed[:-1]
             needed[:-1] |= needed[1:]
             needed = needed.T
-        needed = needed[inner, inner]
+        needed = needed[inner]
 
         distances = np.geomspace(_NEAREST_TRY, _FURTHEST_TRY, _TRIES)
         angles = self._rng.uniform(0, 2 * math.pi, _TRIES)
         rows = (row + shift * distances * np.sin(angles)).astype(int).tolist()
         columns = (column + shift * distances * np.cos(angles)).astype(int).tolist()
         windows = [self._square(y, x, side) for y, x in zip(rows, columns, strict=True)]
-        known = [np.count_nonzero(self._group.known[at][inner, inner] & needed) for at in windows]
+        known = [np.count_nonzero(self._group.known[at][inner] & needed) for at in windows]
         fits = np.array(known) / max(1, int(np.count_nonzero(needed)))
 
         centres = np.array([corner(window) for window in windows]) + np.array(pattern.shape) // 2

@@ -13,9 +13,8 @@ VOID_SPACINGS = 6
 def is_scattered(known: np.ndarray) -> bool:
     """Return whether a mask is made of single pixels, rather than of holes and stripes."""
     height, width = known.shape
-    # In a mere line of pixels, holes cannot be told from the gaps between samples.
-    if min(height, width) < 3:
-        return True
+    if is_line(known):
+        return _is_scattered_along(known if height <= width else known.T)
     # Rows at even steps could all fall between those of a lattice.
     rows = 1 + np.random.default_rng(0).permutation(height - 2)[:_ROWS_JUDGED]
     middle = known[rows, 1:-1]
@@ -24,6 +23,18 @@ def is_scattered(known: np.ndarray) -> bool:
     # A border is counted from both of its sides, and a single pixel has four.
     borders = unlike.sum(dtype=int) / 2
     return bool(4 * np.count_nonzero(unlike == 4) > _SINGLE_SHARE * borders)
+
+
+def is_line(mask: np.ndarray) -> bool:
+    """Return whether a picture is so thin that no pixel has four neighbours."""
+    return min(mask.shape) < 3
+
+
+def _is_scattered_along(rows: np.ndarray) -> bool:
+    """Do as `is_scattered` does, for rows in which a single pixel has two borders."""
+    borders = rows[:, 1:] != rows[:, :-1]
+    singles = borders[:, 1:] & borders[:, :-1]
+    return bool(2 * np.count_nonzero(singles) > _SINGLE_SHARE * np.count_nonzero(borders))
 
 
 def has_voids(known: np.ndarray, wanted: np.ndarray) -> bool:

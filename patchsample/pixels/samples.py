@@ -10,7 +10,7 @@ from patchsample.pixels.candidates import Method
 from patchsample.pixels.figures import Figures, sample_depths
 from patchsample.pixels.filling import fill_alone, fill_with_guide
 from patchsample.pixels.levels import PyramidLevel, pyramid
-from patchsample.pixels.masks import has_voids, is_scattered
+from patchsample.pixels.masks import has_voids, is_line, is_scattered
 from patchsample.pixels.mixing import trial_errors
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Scene
@@ -27,11 +27,11 @@ def is_plain_samples(scene: Scene) -> bool:
     if scene.guide is not None or len(scene.groups) > 1:
         return False
     [group] = scene.groups
-    if not is_scattered(group.known):
-        return False
-    # The 8-bit samples of `compress` have voids where the picture is flat. They must always fill
-    # in to the reconstruction that was reported with them.
-    return scene.values.dtype == np.uint8 or not has_voids(group.known, group.wanted)
+    # The 8-bit samples of `compress` must always fill in to the reconstruction that was reported
+    # with them. They have voids where the picture is flat, and on a line they may come in runs.
+    if scene.values.dtype == np.uint8:
+        return is_line(group.known) or is_scattered(group.known)
+    return is_scattered(group.known) and not has_voids(group.known, group.wanted)
 
 
 def has_unlike_bands(scene: Scene, scale: Scale, figures: Figures) -> bool:

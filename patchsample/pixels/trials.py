@@ -13,7 +13,7 @@ from patchsample.pixels.hiding import Hider, Hiding
 from patchsample.pixels.masks import is_scattered
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Scene
-from patchsample.pixels.sheets import Sheet
+from patchsample.pixels.sheets import Sheet, axis_of_strip, inner_part
 from patchsample.pixels.tiles import ceil_div, size_of
 
 _WINDOWS = 48
@@ -92,7 +92,9 @@ def _within_budget(hidings: list[Hiding], most_pixels: int) -> list[Hiding]:
 
 def _lay_out(scene: Scene, hidings: list[Hiding], filled: np.ndarray | None) -> Trial:
     """Put the windows on a sheet, and hide the known pixels that their patterns mark."""
-    sheet = Sheet.of([hiding.window for hiding in hidings])
+    windows = [hiding.window for hiding in hidings]
+    axis = axis_of_strip(scene.shape)
+    sheet = Sheet.of(windows) if axis is None else Sheet.end_to_end(windows, axis)
     gathered = scene.on_sheet(sheet)
     window_numbers = np.zeros(sheet.shape, np.int16)
     hidden = np.zeros_like(gathered.known)
@@ -101,12 +103,9 @@ def _lay_out(scene: Scene, hidings: list[Hiding], filled: np.ndarray | None) -> 
     for number, (hiding, place) in enumerate(zip(hidings, sheet.places, strict=True)):
         window_numbers[place] = number
         # Near the edge of a window, the pixels beyond it would be missed.
-        inner = np.s_[hiding.margin : -hiding.margin or None]
-        inside[place][inner, inner] = True
+        inside[place][inner_part(hiding.margin, scene.shape)] = True
         hidden[place] = hiding.pattern
-        width = min(_FRAME, hiding.margin)
-        framed = np.s_[width : -width or None]
-        frames[place][framed, framed] = False
+        frames[place][inner_part(min(_FRAME, hiding.margin), scene.shape)] = False
     hidden &= inside & gathered.known
     if filled is not None:
         values = sheet.gather(filled, background=scene.some_known_pixel)

@@ -48,6 +48,30 @@ def test_rough_bands_do_not_spoil_a_smooth_one_with_the_same_gaps(name):
         assert rmse(together[..., number], band, mask) < 1.1 * theirs
 
 
+@pytest.mark.parametrize("upright", [False, True])
+@pytest.mark.parametrize("width", [2, 5, 20])
+def test_a_strip_is_filled_as_well_as_by_scikit_image_and_gets_a_true_figure(width, upright):
+    y, x = np.indices((width, 1000))
+    wave = np.sin(x / 40 + y / 9)
+    mask = (x % 100 > 70) & (x < 900)
+    if upright:
+        wave = wave.T.copy()
+        mask = mask.T.copy()
+    filled = fill(wave, mask)
+    error = rmse(filled.values, wave, mask)
+    assert error < 1.03 * rmse(inpaint_biharmonic(wave, mask), wave, mask)
+    assert 0.6 < filled.held_out[0].error / error < 1.6
+
+
+@pytest.mark.parametrize("shape", [(1, 1000), (1000, 1)])
+def test_gaps_in_one_line_are_filled_as_well_as_by_scikit_image(shape):
+    x = np.arange(1000).reshape(shape)
+    wave = np.sin(x / 40)
+    mask = (x % 100 > 70) & (x < 900)
+    theirs = rmse(inpaint_biharmonic(wave, mask), wave, mask)
+    assert rmse(fill(wave, mask).values, wave, mask) < 1.1 * theirs
+
+
 def test_a_very_smooth_picture_is_filled_better_than_by_scikit_image():
     smooth = ndimage.gaussian_filter(terrain(3), 4)
     mask = MASKS["small holes"]
