@@ -82,8 +82,6 @@ def fill_values(
     values: np.ndarray,
     known: np.ndarray,
     *,
-    guide: np.ndarray | None = None,
-    gamma: float | None = None,
     effort: Effort = FULL,
     progress: Progress = silent,
 ) -> np.ndarray:
@@ -92,14 +90,8 @@ def fill_values(
     Some pixel must be known. The result has the same type as `values`.
     """
     levels = pyramid(PyramidLevel.of(values, known))
-    if guide is not None:
-        whole_guide = PyramidLevel.of(guide, np.ones_like(known))
-        filled = fill_with_guide(levels, whole_guide, gamma, progress)
-    elif gamma is not None:
-        filled = fill_alone(levels, gamma=gamma, effort=effort, progress=progress)
-    else:
-        trust = trust_in_graph(levels, partial(fill_alone, effort=effort))
-        filled = fill_alone(levels, trust, effort=effort, progress=progress)
+    trust = trust_in_graph(levels, partial(fill_alone, effort=effort))
+    filled = fill_alone(levels, trust, effort=effort, progress=progress)
     if filled.dtype == values.dtype:
         return filled
 
@@ -107,8 +99,7 @@ def fill_values(
     if values.dtype.kind != "f":
         filled = np.rint(filled)
     filled = filled.astype(values.dtype)
-    if gamma is None:
-        np.copyto(filled, values, where=known[..., None])
+    np.copyto(filled, values, where=known[..., None])
     return filled
 
 
