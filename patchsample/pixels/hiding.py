@@ -29,6 +29,9 @@ _LEAST_MARGIN = 8
 _MARGIN_PER_DEPTH = 0.25
 # The search for the middle of a hole starts in a window that reaches this far.
 _FIRST_REACH = 20
+# Depths are trusted within this share of the reach. Each pixel of distance costs this much depth.
+_TRUSTED_REACH = 0.6
+_DEPTH_PER_DISTANCE = 0.1
 
 # This many places are tried for a copy. They lie from so many sides of its square away.
 _TRIES = 16
@@ -229,13 +232,13 @@ class Hider:
                 y, x = np.ogrid[window]
                 distances = np.hypot(y - row, x - column)
                 depths = np.sqrt(Nearest(known).squared_depths)
-                is_close = (distances <= 0.6 * reach) & self._group.wanted[window]
-                heights = np.where(is_close, depths - 0.1 * distances, 0)
+                is_close = (distances <= _TRUSTED_REACH * reach) & self._group.wanted[window]
+                heights = np.where(is_close, depths - _DEPTH_PER_DISTANCE * distances, 0)
                 down, right = np.unravel_index(heights.argmax(), heights.shape)
                 depth = float(depths[down, right])
                 row = top + int(down)
                 column = left + int(right)
-            if depth < 0.6 * reach or reach > self._deepest:
+            if depth < _TRUSTED_REACH * reach or reach > self._deepest:
                 return row, column, min(depth, self._deepest)
             reach *= 2
 
@@ -288,6 +291,7 @@ class Hider:
         # A copy should not touch a real hole either, or the two would be one wider hole.
         needed = pattern.copy()
         for _ in range(2):
+            # Widen it by a pixel. The second round does the columns, and turns it back.
             needed[1:] |= needed[:-1]
             needed[:-1] |= needed[1:]
             needed = needed.T
@@ -302,7 +306,8 @@ class Hider:
         fits = np.array(known) / max(1, int(np.count_nonzero(needed)))
 
         centres = np.array([corner(window) for window in windows]) + np.array(pattern.shape) // 2
-        roughness = self._roughness(np.vstack([(row, column), centres]), inner_side, True)
+        hole_and_places = np.vstack([(row, column), centres])
+        roughness = self._roughness(hole_and_places, inner_side, like_first=True)
         ratios = roughness[0] / roughness[1:]
         costs = np.abs(np.log(ratios)) + _COST_OF_DISTANCE * distances - _COST_OF_MISFIT * fits
         # No likeness makes up for a place that is mostly a hole itself.

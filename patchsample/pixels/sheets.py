@@ -51,7 +51,9 @@ class Sheet:
         longest_row = widest * math.ceil(math.sqrt(area) / widest)
 
         places = list(windows)
-        top = left = bottom = right = 0
+        # The next window goes at (top, left). The sheet so far ends at (bottom, right).
+        top = left = 0
+        bottom = right = 0
         for number in sorted(range(len(sizes)), key=lambda number: -sizes[number][0]):
             height, width = sizes[number]
             if left + width > longest_row:
