@@ -37,6 +37,8 @@ class Tally:
         Whether those errors are rates of wrong classes, rather than RMSEs.
     too_wide
         Whether a page has holes far wider than any that could be hidden.
+    uncertain
+        Whether a page has only a few wide holes, for which a figure says little.
     in_collar
         How many of the filled pixels lie in wide regions of no-data that touch the border.
     """
@@ -47,6 +49,7 @@ class Tally:
     held_out: list[HeldOut]
     classes: bool
     too_wide: bool
+    uncertain: bool
     in_collar: int
 
     def cautions(self) -> list[str]:
@@ -74,6 +77,8 @@ class Tally:
             lines.append(f"Left out, and still missing: {counted(self.left_out, 'pixel')}")
         if self.filled:
             lines += held_out.describe(self.held_out, self.classes, self.too_wide)
+        if self.uncertain and any(band.error is not None for band in self.held_out):
+            lines.append("With so few wide holes, the true error may be several times more or less")
         return "\n  ".join(lines)
 
 
@@ -113,6 +118,7 @@ def fill_pages(
     filled_pages = []
     figures = []
     too_wide = False
+    uncertain = False
     with stages("fill") as progress:
         for page, page_guide, report in zip(
             pages, guides, parts(progress, len(pages)), strict=True
@@ -129,6 +135,7 @@ def fill_pages(
             )
             figures.append(filled.held_out)
             too_wide = too_wide or filled.too_wide
+            uncertain = uncertain or filled.uncertain
             warnings += filled.warnings
 
             alpha = _filled_alpha(page, picture.has_mask)
@@ -148,6 +155,7 @@ def fill_pages(
         held_out=held_out.pool(figures, [_wanted_by_band(page) for page in pages], any_classes),
         classes=any_classes,
         too_wide=too_wide,
+        uncertain=uncertain,
         in_collar=0 if picture.has_mask else sum(map(count_in_collar, pages)),
     )
     # The pages of a stack tend to give the same warnings.

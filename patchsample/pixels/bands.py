@@ -35,13 +35,14 @@ class Filled:
     """The values filled in, a `HeldOut` for each band, and what to tell the user.
 
     `too_wide` says that a band has no figures because its holes are far wider than any that could
-    be hidden.
+    be hidden. `uncertain` says that a band's figures stand for only a few wide holes.
     """
 
     values: np.ndarray
     held_out: tuple[HeldOut, ...]
     warnings: tuple[str, ...]
     too_wide: bool = False
+    uncertain: bool = False
 
 
 def fill_bands(
@@ -181,4 +182,10 @@ def _result(values: np.ndarray, figures: Figures) -> Filled:
         HeldOut(error, baseline) if math.isfinite(error) and math.isfinite(baseline) else HeldOut()
         for error, baseline in zip(figures.errors.tolist(), figures.baselines.tolist(), strict=True)
     )
-    return Filled(values, held_out, warnings=(), too_wide=bool(figures.too_wide.any()))
+    return Filled(
+        values,
+        held_out,
+        warnings=(),
+        too_wide=bool(figures.too_wide.any()),
+        uncertain=bool(figures.uncertain.any()),
+    )

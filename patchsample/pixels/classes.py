@@ -4,6 +4,8 @@ The known pixels on all sides of a missing one vote. That gives smoother borders
 known pixel alone, which draws every stray pixel on the rim of a hole out into a ray.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from patchsample.pixels.figures import Figures, Hidden, sample_depths
@@ -50,7 +52,9 @@ def fill_classes(scene: Scene, out: np.ndarray, progress: Progress) -> Figures:
             baseline_losses=(nearest.fill(values) != values)[group.wanted],
         )
     figures.mark_wide_holes(scene)
-    return Figures(figures.errors.clip(max=1), figures.baselines.clip(max=1), figures.too_wide)
+    return replace(
+        figures, errors=figures.errors.clip(max=1), baselines=figures.baselines.clip(max=1)
+    )
 
 
 def fill_by_vote(values: np.ndarray, nearest: Nearest) -> np.ndarray:

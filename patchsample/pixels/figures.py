@@ -1,6 +1,6 @@
 """Turn the errors of a trial into a figure for the real holes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,10 @@ _FEWEST_IN_A_BIN = 10
 # The real holes are too wide to tell if this share of their pixels lies more than one bin deeper
 # than any that speaks.
 _TOO_DEEP_SHARE = 0.1
-# If too little was hidden for any bin to speak, this bin and the deeper ones count instead.
+# Holes are wide if that share of their pixels lies in this bin or deeper.
 _FIRST_WIDE_BIN = 3
+# With fewer wide holes, the true error depends much on what each happens to hide.
+_FEW_HOLES = 20
 # The depths of the real holes are taken at this many pixels, shared among the groups of bands.
 _DEPTH_SAMPLES = 500
 _FEWEST_DEPTH_SAMPLES = 50
@@ -35,6 +37,11 @@ def depth_bins(depths: np.ndarray) -> np.ndarray:
 def count_by_depth(depths: np.ndarray) -> np.ndarray:
     """Return how many of the depths fall in each bin."""
     return np.bincount(depth_bins(depths), minlength=BINS)
+
+
+def _are_wide(counts: np.ndarray) -> bool:
+    """Return whether holes whose pixels are counted by depth have a large middle."""
+    return bool(counts[_FIRST_WIDE_BIN:].sum() > _TOO_DEEP_SHARE * counts.sum())
 
 
 def sample_depths(scene: Scene, number: int) -> np.ndarray:
@@ -133,16 +140,23 @@ class Figures:
     """For each band, the expected loss of the fill and that of the nearest known pixel.
 
     Both are NaN where they are unknown. `too_wide` says whether the width of the holes is why.
+    `uncertain` marks the figures that stand for only a few wide holes.
     """
 
     errors: np.ndarray
     baselines: np.ndarray
     too_wide: np.ndarray
+    uncertain: np.ndarray
 
     @classmethod
     def unknown(cls, n_bands: int) -> "Figures":
         """Return figures that have yet to be entered."""
-        return cls(np.full(n_bands, np.nan), np.full(n_bands, np.nan), np.zeros(n_bands, bool))
+        return cls(
+            errors=np.full(n_bands, np.nan),
+            baselines=np.full(n_bands, np.nan),
+            too_wide=np.zeros(n_bands, bool),
+            uncertain=np.zeros(n_bands, bool),
+        )
 
     def enter(
         self,
@@ -160,14 +174,14 @@ class Figures:
             return
         self.errors[bands] = hidden.expected(losses, real_counts)
         self.baselines[bands] = hidden.expected(baseline_losses, real_counts)
+        are_few = hidden.holes_in(real_counts.sum()) < _FEW_HOLES
+        self.uncertain[bands] = are_few and _are_wide(real_counts)
 
     def mark_wide_holes(self, scene: Scene) -> None:
         """Set `too_wide` where a group has no figures and wide holes, as they left no room."""
         for number, group in enumerate(scene.groups):
             if np.isnan(self.errors[group.bands]).any() and group.wanted.any():
-                counts = sample_depths(scene, number)
-                if counts[_FIRST_WIDE_BIN:].sum() > _TOO_DEEP_SHARE * counts.sum():
-                    self.too_wide[group.bands] = True
+                self.too_wide[group.bands] |= _are_wide(sample_depths(scene, number))
 
     def forget(self, marked: np.ndarray | np.bool_) -> None:
         """Make the figures of the marked bands unknown. One mark may stand for all bands."""
@@ -182,13 +196,13 @@ class Figures:
             return np.hypot(own * np.sqrt(1 - shares), np.nan_to_num(others) * np.sqrt(shares))
 
         errors = join(self.errors, other.errors)
-        return Figures(errors, join(self.baselines, other.baselines), self.too_wide)
+        return replace(self, errors=errors, baselines=join(self.baselines, other.baselines))
 
     def square_roots(self) -> "Figures":
         """Turn mean squared errors into RMSEs."""
-        return Figures(np.sqrt(self.errors), np.sqrt(self.baselines), self.too_wide)
+        return replace(self, errors=np.sqrt(self.errors), baselines=np.sqrt(self.baselines))
 
     def times(self, factors: np.ndarray) -> "Figures":
         """Return the figures times a factor for each band. They may become infinite."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return Figures(self.errors * factors, self.baselines * factors, self.too_wide)
+            return replace(self, errors=self.errors * factors, baselines=self.baselines * factors)

@@ -41,6 +41,16 @@ def test_filling_a_collar_is_pointed_out(gaps, options, count, tmp_path):
     assert any("`holes_only`" in caution for caution in tally.cautions()) == (count > 0)
 
 
+@pytest.mark.parametrize(("radius", "spacing", "is_said"), [(25, 300, True), (3, 20, False)])
+def test_the_figure_for_a_few_wide_holes_is_called_uncertain(radius, spacing, is_said):
+    heights = np.random.default_rng(0).normal(size=(300, 300)).cumsum(axis=0).cumsum(axis=1)
+    offsets = np.indices(heights.shape) % spacing - spacing / 2
+    picture = read_incomplete(heights, np.hypot(*offsets) < radius)
+    tally = fill_pages(picture, classes=False, guide=None, gamma=None, stages=Stages(False)).tally
+    assert tally.held_out[0].error is not None
+    assert ("several times" in tally.describe("a.tif")) == is_said
+
+
 def test_easy_pages_do_not_speak_for_a_page_with_no_figure():
     pages = [[HeldOut(3.0, 5.0)], [HeldOut(None, None)]]
     assert held_out.pool(pages, [[10], [500]], classes=False) == [HeldOut(None, None)]
