@@ -112,7 +112,7 @@ def _score_in_words(score: Score | None, labels: bool, may_be_greedy: bool) -> s
     line = f"on {score.samples:,} held-out samples, {figures} for the {baseline_name(labels)}"
     # A greedy choice may give each cluster one label, which the other labels cannot predict.
     if labels and may_be_greedy and score.error > 0:
-        line += " (after a greedy choice this is pessimistic: far more may be right)"
+        line += " (pessimistic if these nodes were a greedy choice: far more may then be right)"
     return line
 
 
