@@ -135,7 +135,12 @@ def fill(
     guide_layer = None if guide is None else Layer.read(guide, "the guide", max_megapixels)
 
     filled = fill_pages(
-        picture, classes=classes, guide=guide_layer, gamma=gamma, stages=Stages(progress)
+        picture,
+        classes=classes,
+        guide=guide_layer,
+        gamma=gamma,
+        stages=Stages(progress),
+        measure=False,
     )
     for message in filled.warnings:
         warnings.warn(f"{picture.name}: {message}", stacklevel=2)

@@ -98,8 +98,12 @@ def fill_pages(
     guide: Layer | None,
     gamma: float | None,
     stages: Stages,
+    measure: bool = True,
 ) -> FilledPicture:
-    """Fill in the values that are wanted, page by page."""
+    """Fill in the values that are wanted, page by page.
+
+    A caller that will not show the held-out error saves time with `measure=False`.
+    """
     if gamma is not None:
         gamma = as_positive(gamma, "`gamma`")
     warnings = list(picture.warnings)
@@ -131,6 +135,7 @@ def fill_pages(
                 guide=page_guide,
                 gamma=gamma,
                 classes=has_classes,
+                measure=measure,
                 progress=report,
             )
             figures.append(filled.held_out)

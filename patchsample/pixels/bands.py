@@ -9,7 +9,12 @@ from patchsample.pixels.classes import fill_classes
 from patchsample.pixels.dtypes import Conversion, for_kernels, needs_conversion
 from patchsample.pixels.figures import Figures
 from patchsample.pixels.mixing import fill_by_mixture
-from patchsample.pixels.samples import fill_on_graph, has_unlike_bands, is_plain_samples
+from patchsample.pixels.samples import (
+    fill_on_graph,
+    has_unlike_bands,
+    is_plain_samples,
+    may_have_unlike_bands,
+)
 from patchsample.pixels.scales import Scale, larger_scale
 from patchsample.pixels.scene import Scene
 from patchsample.runtime.progress import Progress, silent
@@ -53,12 +58,14 @@ def fill_bands(
     guide: np.ndarray | None = None,
     gamma: float | None = None,
     classes: bool = False,
+    measure: bool = True,
     progress: Progress = silent,
 ) -> Filled:
     """Fill in the `wanted` values from the `known` ones.
 
     `values` is (height, width, bands), and the masks are (height, width, 1 or bands). A value that
     is in neither mask is never read, and comes back as it was. So does a band with nothing known.
+    Without `measure`, a trial that would not change the fill is skipped, and gives no figures.
     """
     n_bands = values.shape[2]
     has_known = np.array([known[..., plane].any() for plane in range(known.shape[2])])
@@ -74,6 +81,7 @@ def fill_bands(
             guide=guide,
             gamma=gamma,
             classes=classes,
+            measure=measure,
             progress=progress,
         )
         out = values.copy()
@@ -91,7 +99,8 @@ def fill_bands(
     changed = wanted if gamma is None else wanted | known
     if needs_conversion(values, known):
         converted, conversions = _converted(values, known)
-        filled_values, figures = _fill(Scene.of(converted, known, wanted, guide), gamma, progress)
+        scene = Scene.of(converted, known, wanted, guide)
+        filled_values, figures = _fill(scene, gamma, progress, measure)
         out = values.copy()
         for band, conversion in enumerate(conversions):
             where = np.broadcast_to(changed, values.shape)[..., band]
@@ -100,7 +109,8 @@ def fill_bands(
             factors = np.ldexp(1.0, [conversion.exponent for conversion in conversions])
         return _result(out, figures.times(factors))
 
-    out, figures = _fill(Scene.of(for_kernels(values), known, wanted, guide), gamma, progress)
+    scene = Scene.of(for_kernels(values), known, wanted, guide)
+    out, figures = _fill(scene, gamma, progress, measure)
     if out.dtype != values.dtype:
         filled_values = out
         out = values.copy()
@@ -110,7 +120,9 @@ def fill_bands(
     return _result(out, figures)
 
 
-def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.ndarray, Figures]:
+def _fill(
+    scene: Scene, gamma: float | None, progress: Progress, measure: bool = True
+) -> tuple[np.ndarray, Figures]:
     """Return the values of a scene filled in, and the RMSEs of its trial."""
     if gamma is None and len(scene.groups) > 1:
         in_two_steps = _fill_nearly_shared_gaps(scene, progress)
@@ -120,12 +132,14 @@ def _fill(scene: Scene, gamma: float | None, progress: Progress) -> tuple[np.nda
     out = scene.values.copy()
     scale = Scale.of(scene)
     if gamma is not None or is_plain_samples(scene):
-        figures = fill_on_graph(scene, scale, gamma, out, progress)
-        if gamma is None and has_unlike_bands(scene, scale, figures):
+        may_refill = gamma is None and may_have_unlike_bands(scene)
+        figures = fill_on_graph(scene, scale, gamma, out, progress, measure=measure or may_refill)
+        if may_refill and has_unlike_bands(scale, figures):
             figures = fill_by_mixture(scene, scale, out, silent)
     else:
         figures = fill_by_mixture(scene, scale, out, progress)
-    figures.mark_wide_holes(scene)
+    if measure:
+        figures.mark_wide_holes(scene)
     figures = figures.square_roots().times(scale.units)
 
     # Extreme values were cut off, so fill in the pixels next to them again, in larger units.

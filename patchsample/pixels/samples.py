@@ -34,24 +34,33 @@ def is_plain_samples(scene: Scene) -> bool:
     return is_scattered(group.known) and not has_voids(group.known, group.wanted)
 
 
-def has_unlike_bands(scene: Scene, scale: Scale, figures: Figures) -> bool:
+def may_have_unlike_bands(scene: Scene) -> bool:
+    """Return whether `has_unlike_bands` is worth asking."""
+    # As in `is_plain_samples`, 8-bit samples keep the fill that `compress` reports.
+    return scene.values.shape[2] > 1 and scene.values.dtype != np.uint8
+
+
+def has_unlike_bands(scale: Scale, figures: Figures) -> bool:
     """Return whether the figures of `fill_on_graph` show a band far smoother than another.
 
     The rough band has then shaped the graph, and a mixture will serve the smooth one better.
     """
-    # As in `is_plain_samples`, 8-bit samples keep the fill that `compress` reports.
-    if scene.values.dtype == np.uint8:
-        return False
     errors = figures.errors[scale.highs > scale.lows]
     return len(errors) > 1 and bool(errors.max() > _UNLIKE_RATIO * errors.min())
 
 
 def fill_on_graph(
-    scene: Scene, scale: Scale, gamma: float | None, out: np.ndarray, progress: Progress
+    scene: Scene,
+    scale: Scale,
+    gamma: float | None,
+    out: np.ndarray,
+    progress: Progress,
+    *,
+    measure: bool,
 ) -> Figures:
     """Write the wanted values to `out`, with `gamma` the known ones too.
 
-    The figures are mean squared errors, in units.
+    The figures are mean squared errors, in units. Without `measure` they are unknown.
     """
     trust = 1.0
     for group, report in zip(scene.groups, parts(progress, len(scene.groups)), strict=True):
@@ -75,7 +84,7 @@ def fill_on_graph(
         out[..., group.bands] = filled
 
     figures = Figures.unknown(scene.values.shape[2])
-    if not scene.wanted.any():
+    if not measure or not scene.wanted.any():
         return figures
     method = Method.GRAPH if scene.guide is None else Method.GUIDED
     trial = make_trial(scene, scale, filled=out)

@@ -210,3 +210,16 @@ def test_a_true_guide_keeps_its_gain_in_a_single_wide_hole():
     mask = holes(0, SHAPE, 40, 1)
     alone = rmse(fill(depth, mask).values, depth, mask)
     assert rmse(fill(depth, mask, guide=guide).values, depth, mask) < 0.5 * alone
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+@pytest.mark.parametrize("gamma", [None, 1.0])
+def test_measuring_the_error_does_not_change_the_fill(dtype, gamma):
+    rng = np.random.default_rng(0)
+    ramp = np.add.outer(np.arange(90), np.arange(120))
+    values = np.dstack([ramp, rng.integers(256, size=ramp.shape)]).astype(dtype)
+    known = rng.random((*ramp.shape, 1)) < 0.2
+    measured = fill_bands(values, known, ~known, gamma=gamma)
+    unmeasured = fill_bands(values, known, ~known, gamma=gamma, measure=False)
+    assert measured.held_out[0].error is not None
+    np.testing.assert_array_equal(unmeasured.values, measured.values)
