@@ -9,7 +9,7 @@ from skimage.restoration import inpaint_biharmonic
 
 import patchsample as ps
 from patchsample.pixels import pieces, tiles
-from patchsample.pixels.bands import HeldOut
+from patchsample.pixels.bands import HeldOut, fill_bands
 from patchsample.pixels.filling import fill_values
 from patchsample.pixels.scales import Scale
 from patchsample.pixels.scene import Scene
