@@ -11,7 +11,9 @@ import tempfile
 from pathlib import Path
 
 import click
+import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import patchsample as ps
 from patchsample.archive.describe import describe
@@ -44,7 +46,9 @@ def library():
             members = [member for member in dir(value) if member[0] != "_"]
             yield name, [*members, *(field.name for field in fields)]
             # Only `compress` makes a Result.
-            for member in members + ["__init__"] * (name != "Result"):
+            if name != "Result":
+                members.append("__init__")
+            for member in members:
                 if inspect.isfunction(method := getattr(value, member)):
                     yield f"{name}.{member}", list(parameters(method))
 
@@ -55,7 +59,8 @@ def flags(command, name):
         if isinstance(option, click.Argument):
             found.append(f"argument at {place}")
         else:
-            found += [flag + " VALUE" * (not option.is_flag) for flag in option.opts]
+            ending = "" if option.is_flag else " VALUE"
+            found += [flag + ending for flag in [*option.opts, *option.secondary_opts]]
         found += [f"{option.opts[-1]} {choice}" for choice in getattr(option.type, "choices", ())]
     yield name, found
     for word, child in getattr(command, "commands", {}).items():
@@ -69,12 +74,38 @@ def keys(mapping):
             yield from (f"{key}.{inner}" for inner in keys(value))
 
 
+def printed_keys(*arguments):
+    """The keys that a command prints with --json, and those of each entry of its lists."""
+    run = CliRunner().invoke(commands, [*map(str, arguments), "--json", "--quiet"])
+    report = json.loads(run.stdout)
+    found = list(report)
+    for key, value in report.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            found += [f"{key}.{inner}" for inner in value[0]]
+    return found
+
+
+def reports_of_commands(folder):
+    picture = Path(folder, "gaps.npy")
+    np.save(picture, np.where(np.eye(20), np.nan, 1.0))
+    yield "fill --json", printed_keys("fill", picture)
+
+    edges = Path(folder, "path.csv")
+    edges.write_text("source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(9)))
+    readings = Path(folder, "readings.csv")
+    readings.write_text("node,value\nn0,1\nn3,2\nn6,4\nn9,5\n")
+    choose = ["graph", "sample", edges, "--samples", 2, "-o", Path(folder, "chosen.csv")]
+    yield "graph sample --json", printed_keys(*choose)
+    rebuild = ["graph", "reconstruct", edges, readings, "-o", Path(folder, "rebuilt.csv")]
+    yield "graph reconstruct --json", printed_keys(*rebuild)
+
+
 def offered(folder):
     result = ps.compress(photo(48, 64))
     found = dict(library()) | dict(flags(commands, "patchsample"))
     found["report.json"] = list(keys(report_in(result.save(folder))))
     found["info --json"] = list(keys(describe(result.archive)))
-    return found
+    return found | dict(reports_of_commands(folder))
 
 
 def losses(released, now):
