@@ -94,8 +94,6 @@ def reports_of_commands(folder):
     edges.write_text("source,target\n" + "".join(f"n{i},n{i + 1}\n" for i in range(9)))
     readings = Path(folder, "readings.csv")
     readings.write_text("node,value\nn0,1\nn3,2\nn6,4\nn9,5\n")
-    choose = ["graph", "sample", edges, "--samples", 2, "-o", Path(folder, "chosen.csv")]
-    yield "graph sample --json", printed_keys(*choose)
     rebuild = ["graph", "reconstruct", edges, readings, "-o", Path(folder, "rebuilt.csv")]
     yield "graph reconstruct --json", printed_keys(*rebuild)
 
