@@ -29,7 +29,7 @@ def run_benchmark(name, *arguments, status=0):
 @pytest.mark.parametrize(
     ("command", "printed"),
     [
-        ("speed --help", "fill-mosaic"),
+        ("speed --help", "estimate"),
         ("graphs --help", "usage"),
         ("surveys --help", "usage"),
         ("scanning {photo} --rates 0.2", "on hexagonal"),

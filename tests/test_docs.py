@@ -15,6 +15,7 @@ from tests.helpers import DEMO_PHOTO, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHELL_BLOCK = re.compile(r"```sh\n(.*?)```", re.DOTALL)
+HEADING = re.compile(r"^#+ (.*)$", re.MULTILINE)
 # This matches the `](file#anchor)` of a link that is not to the web. Either part may be empty.
 LOCAL_LINK = re.compile(r"\]\((?!http)([^)#]*)#?([^)]*)\)")
 
@@ -72,5 +73,5 @@ def test_links(page):
         linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
-            heading = anchor.replace("-", " ")
-            assert f"# {heading}\n" in linked.read_text(encoding="utf-8").lower()
+            headings = HEADING.findall(linked.read_text(encoding="utf-8"))
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
