@@ -93,8 +93,12 @@ def _reserve_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return where each row starts, and where each half of the edges starts within each row."""
     counts = np.zeros((2, n), np.int32)
-    for half, own_counts in zip(halves, counts, strict=True):
-        _count(sources=sources[half], targets=targets[half], counts=own_counts)
+
+    def count_half(index: int) -> None:
+        half = halves[index]
+        _count(sources=sources[half], targets=targets[half], counts=counts[index])
+
+    thread_map(count_half, range(len(halves)))
     indptr = np.zeros(n + 1, np.int32)
     np.cumsum(counts[0] + counts[1], out=indptr[1:])
     return indptr, np.stack([indptr[:-1], indptr[:-1] + counts[0]])

@@ -101,9 +101,11 @@ class CleanText:
     @cached_property
     def has_padded_numbers(self) -> bool:
         """Whether some cell is like 007, +7 or -0, whose text its value does not give back."""
-        return any(
-            _has_padded_numbers(self._lines(chunk), self._separator) for chunk in self._chunks
-        )
+
+        def has_any(chunk: slice) -> bool:
+            return _has_padded_numbers(self._lines(chunk), self._separator)
+
+        return any(thread_map(has_any, self._chunks))
 
     @cached_property
     def _line_starts(self) -> np.ndarray:

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from patchsample.runtime.parallel import thread_map
+
+_ROWS_AT_ONCE = 1 << 20
+
 
 @dataclass(frozen=True, eq=False)
 class Texts:
@@ -58,8 +62,24 @@ def concatenate(columns: Sequence[Texts]) -> Texts:
 def from_whole_numbers(numbers: np.ndarray) -> Texts:
     """Return numbers from 0 up as text. It takes an array as long as the largest of them."""
     occurs = np.zeros(numbers.max() + 1, bool)
-    occurs[numbers] = True
+
+    def mark(start: int) -> None:
+        occurs[numbers[start : start + _ROWS_AT_ONCE]] = True
+
+    thread_map(mark, range(0, len(numbers), _ROWS_AT_ONCE))
+
     # A number's code is the count of smaller ones that occur.
     ranks = np.cumsum(occurs, dtype=np.int32) - 1
-    distinct = list(map(str, np.flatnonzero(occurs).tolist()))
-    return Texts(ranks[numbers], distinct, is_numbered=True)
+    codes = np.empty(len(numbers), np.int32)
+    distinct: list[str] = []
+
+    def look_up_codes() -> None:
+        # No number is out of range, and "clip" spares NumPy a check and a copy.
+        np.take(ranks, numbers, out=codes, mode="clip")
+
+    def write_as_text() -> None:
+        distinct.extend([f"{number}" for number in np.flatnonzero(occurs).tolist()])
+
+    # The look-up lets go of the GIL, so the two steps run at once.
+    thread_map(lambda step: step(), [look_up_codes, write_as_text])
+    return Texts(codes, distinct, is_numbered=True)
