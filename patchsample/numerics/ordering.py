@@ -15,8 +15,9 @@ from patchsample.runtime.simd import load, splat, total
 # This many points, of a few hundred dimensions each, fit in a core's cache.
 ROWS_IN_CACHE = 2048
 
-# The principal axes are those of at most this many of the points.
-_SAMPLE_ROWS = 8192
+# The principal axes are those of at most this many of the points. With 8,192, refined sampling
+# lost 0.13 dB on a 12-megapixel photo.
+_SAMPLE_ROWS = 20_000
 _MAX_FULL_BASIS = 1024
 
 # Points are halved until a cell holds this many or fewer.
