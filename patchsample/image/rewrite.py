@@ -114,6 +114,8 @@ def _convert(stack: Stack, page: Page, kind: str) -> tuple[bytes, list[str]]:
     lost = page.stored.only_in_tiff() if page.stored else []
     # A thumbnail would still show what has been filled in.
     block = exif.without_thumbnail(page.picture.metadata.exif)
+    if kind in _ONLY_VALUES and exif.is_only_georeferencing(block):
+        block = b""  # `lost` names it already, in the words that its user knows.
     page = replace(page, picture=page.picture.with_metadata(exif=block))
     indexed = page.as_indexed()
 

@@ -247,6 +247,17 @@ def test_a_warning_names_what_another_format_cannot_hold(output):
     assert_array_equal(stored(output), np.where(hole(), 7, terrain("u2")))
 
 
+@pytest.mark.parametrize("output", ["b.npy", "b.pfm"])
+def test_georeferencing_is_not_called_exif_data(output):
+    create("a.tif", terrain("f4")).close()
+    (warning,) = refill("a.tif", output)
+    assert "the georeferencing" in warning
+
+    with create("a.tif", terrain("f4")) as dataset:
+        dataset.update_tags(TIFFTAG_ARTIST="a survey")
+    assert "the EXIF data" in " ".join(refill("a.tif", output))
+
+
 def test_a_plain_tiff_loses_nothing_as_png():
     tifffile.imwrite("a.tif", terrain("u2")[0], compression="zlib", tile=(16, 16))
     assert refill("a.tif", "b.png") == []

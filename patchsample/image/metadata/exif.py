@@ -201,6 +201,12 @@ def without_orientation(exif: bytes) -> bytes:
     return PREFIX + data
 
 
+def is_only_georeferencing(exif: bytes) -> bool:
+    """Return whether EXIF data holds nothing but the tags of a GeoTIFF."""
+    block = parse(exif)
+    return block is not None and set(block.root) <= set(GEOTIFF)
+
+
 def descriptive(block: Block) -> dict[int, Entry]:
     """Return the entries of the first directory that stay true in another file."""
     entries = {tag: entry for tag, entry in block.root.items() if tag in DESCRIPTIVE}
