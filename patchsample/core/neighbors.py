@@ -8,6 +8,7 @@ from patchsample.core.checks import Seed, as_real
 from patchsample.core.graph import Graph, graph_of
 from patchsample.errors import InputError
 from patchsample.numerics.laplacian import OrderedLaplacian, with_small_indices
+from patchsample.numerics.magnitudes import magnitude
 from patchsample.numerics.ordering import leading_coordinates, similarity_order
 from patchsample.numerics.search import nearest_neighbors
 from patchsample.options import LAPLACIANS, as_choice, as_count
@@ -80,7 +81,9 @@ def knn_graph(
         return Graph([[0.0]], laplacian)
     if points.dtype != np.uint8:
         # The weights ignore shift and scale, and the search loses less to rounding without them.
-        points = points - points.mean(axis=0, dtype=float)
+        points = points.astype(float)
+        points /= magnitude(points)
+        points -= points.mean(axis=0)
         points /= np.abs(points).max() or 1
 
     # The search is faster if similar points are close in memory.

@@ -10,6 +10,7 @@ from patchsample.core.neighbors import knn_graph
 from patchsample.graphs.places.space import Places, as_places
 from patchsample.graphs.places.triangulation import triangulation_weights
 from patchsample.numerics.laplacian import Laplacian
+from patchsample.numerics.magnitudes import deviations
 from patchsample.runtime.stages import Stages
 
 # Fewer numbers than this are joined before a progress bar could be seen.
@@ -73,9 +74,9 @@ def standard_units(coordinates: np.ndarray, has_sphere: bool) -> np.ndarray:
     If the first columns are a point on the globe, they share one unit, which keeps the globe round.
     Together they then count as two columns, as a latitude and a longitude would.
     """
-    units = coordinates.std(axis=0)
+    units = deviations(coordinates)
     # Rounding gives a constant column a deviation just above 0.
-    units[np.ptp(coordinates, axis=0) == 0] = 0
+    units[coordinates.min(axis=0) == coordinates.max(axis=0)] = 0
     if has_sphere:
         units[:_SPHERE_AXES] = np.sqrt(np.sum(units[:_SPHERE_AXES] ** 2) / 2)
     return np.where(units > 0, units, 1)

@@ -12,6 +12,7 @@ from patchsample.graphs.formats.points import positions_of
 from patchsample.graphs.graphs import NamedGraph
 from patchsample.graphs.measurements.sites import Sites, place_in_words
 from patchsample.graphs.names import UNKNOWN
+from patchsample.numerics.magnitudes import magnitude
 
 # A site is at a node if their places agree to this share of the graph's extent.
 _SAME_PLACE = 1e-9
@@ -99,9 +100,8 @@ def _in_common_units(named: NamedGraph, sites: Sites) -> tuple[np.ndarray, np.nd
     assert isinstance(cloud, PointCloud)
     points = cloud.in_units(cloud.coordinates)
     site_points = cloud.in_units(sites.coordinates)
-    # A power of two changes no digit, and so no tie between distances.
-    _, exponent = np.frexp(max(np.abs(points).max(), np.abs(site_points).max(initial=0)))
-    return np.ldexp(points, -exponent), np.ldexp(site_points, -exponent)
+    size = magnitude(np.vstack([points, site_points]))
+    return points / size, site_points / size
 
 
 def _usual_spacing(points: np.ndarray) -> float:

@@ -21,6 +21,13 @@ def test_graph_follows_the_papers_formula(dimensions):
     np.testing.assert_allclose(weights, (expected + expected.T) / 2, rtol=1e-6)
 
 
+@pytest.mark.parametrize("unit", [1e-300, 1e160, 1.7e308])
+def test_the_graph_ignores_the_unit_up_to_the_ends_of_the_floats(unit):
+    points = np.random.default_rng(0).uniform(-1, 1, (200, 3))
+    expected = ps.knn_graph(points, 7).weights.toarray()
+    np.testing.assert_allclose(ps.knn_graph(points * unit, 7).weights.toarray(), expected, 1e-5)
+
+
 @pytest.mark.parametrize("k", [4, 15])
 def test_local_scales_follow_their_formula(k):
     points = np.random.default_rng(0).standard_normal((200, 3)) ** 3

@@ -101,6 +101,19 @@ def test_standardizing_takes_the_units_out_of_features(read):
     assert named.warnings == []
 
 
+def test_standardizing_copes_with_units_whose_squares_are_out_of_range(read):
+    text = (FEATURES * [1e200, 1, 1e-200]).to_csv()
+    assert_graph_of(read(text, standardize=True), FEATURES / FEATURES.std())
+    assert "'f1' varies far more" in read(text).warnings[0]
+
+
+def test_places_may_span_all_the_floats(read):
+    places = pd.DataFrame({"x": 2 * FEATURES["f1"] - 1, "y": FEATURES["f2"]})
+    expected = read(places.to_csv()).graph.weights.toarray()
+    weights = read((places * 1.7e308).to_csv()).graph.weights.toarray()
+    np.testing.assert_allclose(weights, expected, rtol=1e-6)
+
+
 def test_standardizing_keeps_the_globe_round(read):
     text = pd.DataFrame({"lat": 40 + FEATURES["f1"], "lon": 20 * FEATURES["f2"]}).to_csv()
     plain = read(text, neighbors=5).graph.weights.toarray()

@@ -21,6 +21,7 @@ from patchsample.graphs.headings import AXES, plane_columns
 from patchsample.graphs.limits import check_graph
 from patchsample.graphs.names import is_footer, list_names
 from patchsample.graphs.options import NO_OPTIONS, TableOptions
+from patchsample.numerics.magnitudes import deviations
 from patchsample.runtime.progress import Progress
 from patchsample.tables.cells import Cells
 from patchsample.tables.head import Head
@@ -216,13 +217,13 @@ def _summary(n_points: int, table: PointsTable) -> str:
 
 def _uneven_units(features: np.ndarray, headings: list[str]) -> list[str]:
     """Return a warning if a column or two, by their units, all but decide who is near whom."""
-    spreads = features.std(axis=0)
+    spreads = deviations(features)
     varying = spreads[spreads > 0]
     if len(varying) < 2:
         return []
     # The lower median is taken, so that one wide column of two stands out.
     typical = np.quantile(varying, 0.5, method="lower")
-    if spreads.max() < _UNEVEN_SPREAD * typical:
+    if spreads.max() / _UNEVEN_SPREAD < typical:
         return []
     return [
         f"{headings[spreads.argmax()]!r} varies far more than most columns, which then count for "

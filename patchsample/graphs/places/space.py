@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
+from patchsample.numerics.magnitudes import magnitude
+
 # Places within this many degrees of their centre go on a flat map. Its scale varies by 13%.
 _MAX_MAP_RADIUS = 40
 # Three coordinates describe a sheet, such as a terrain, if flattening them shortens few of the
@@ -52,6 +54,7 @@ def as_places(coordinates: np.ndarray, on_sphere: bool) -> Places:
 
 def normalized(points: np.ndarray) -> np.ndarray:
     """Return the points moved and scaled, so that they just fit the box from −1/2 to 1/2."""
+    points = points / magnitude(points)
     low = points.min(axis=0)
     sides = points.max(axis=0) - low
     return (points - low - sides / 2) / (sides.max() or 1)
