@@ -129,7 +129,8 @@ class CleanText:
         return chunks
 
     def _lines(self, chunk: slice) -> bytes:
-        return self._data[chunk] + b"\n"
+        # A view spares the chunk one of two copies.
+        return b"".join([memoryview(self._data)[chunk], b"\n"])
 
     def _count_clean_lines(self, chunk: slice) -> int:
         lines = self._lines(chunk)
@@ -229,7 +230,7 @@ def _parse_chunk(
             dtype=dict.fromkeys(as_text, object),
             keep_default_na=False,  # "NA" may be a name.
             na_values={column: [""] for column in range(n_columns) if column not in as_text},
-            skipinitialspace=True,
+            skipinitialspace=b" " in chunk,  # pandas takes a third less time without it.
             skip_blank_lines=False,  # Each row's line number then follows from its position.
             low_memory=False,
             **_exact_floats(pandas.__version__),
@@ -241,7 +242,15 @@ def _parse_chunk(
     has_spare_cells = n_columns > width and frame.iloc[:, width:].notna().any(axis=None)
     if has_cell_across_lines or has_spare_cells:
         raise NotClean
-    return [frame[column].to_numpy() for column in range(width)]
+    return [_narrowed(frame[column].to_numpy()) for column in range(width)]
+
+
+def _narrowed(array: np.ndarray) -> np.ndarray:
+    """Return whole numbers in 32 bits if they fit, which halves the cost of each later copy."""
+    if array.dtype.kind != "i":
+        return array
+    narrow = array.astype(np.int32)
+    return narrow if np.array_equal(narrow, array) else array
 
 
 def _exact_floats(pandas_version: str) -> dict[str, str]:
@@ -271,21 +280,25 @@ def _as_texts(cells: np.ndarray) -> Texts:
 
 
 def _has_padded_numbers(chunk: bytes, separator: str) -> bool:
-    codes = np.frombuffer(b"\n" + chunk + b"\n\n", np.uint8)
+    codes = np.frombuffer(b"".join([b"\n", chunk, b"\n\n"]), np.uint8)
     # These are each byte, the one before it, and the two after it.
     before = codes[:-3]
     first = codes[1:-2]
     second = codes[2:-1]
     third = codes[3:]
 
-    is_padded = (first == ord("0")) & (second >= ord("0")) & (second <= ord("9"))
+    is_padded = first == ord("0")
+    is_padded &= second >= ord("0")
+    is_padded &= second <= ord("9")
     if b"+" in chunk:
         is_padded |= first == ord("+")
     if b"-" in chunk:
         is_padded |= (first == ord("-")) & (second == ord("0")) & (third != ord("."))
     # A cell starts after a separator, a quote or white space. In ASCII the quote follows those.
-    starts_cell = (before <= _QUOTE) | (before == ord(separator))
-    return bool(np.any(is_padded & starts_cell))
+    starts_cell = before <= _QUOTE
+    starts_cell |= before == ord(separator)
+    is_padded &= starts_cell
+    return bool(is_padded.any())
 
 
 def _count(chunk: bytes, byte: int) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 from patchsample.runtime.parallel import thread_map
 
 _ROWS_AT_ONCE = 1 << 20
+_NAMES_AT_ONCE = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def concatenate(columns: Sequence[Texts]) -> Texts:
 
 def from_whole_numbers(numbers: np.ndarray) -> Texts:
     """Return numbers from 0 up as text. It takes an array as long as the largest of them."""
-    occurs = np.zeros(numbers.max() + 1, bool)
+    occurs = np.zeros(int(numbers.max()) + 1, bool)
 
     def mark(start: int) -> None:
         occurs[numbers[start : start + _ROWS_AT_ONCE]] = True
@@ -74,11 +75,12 @@ def from_whole_numbers(numbers: np.ndarray) -> Texts:
     distinct: list[str] = []
 
     def look_up_codes() -> None:
-        # No number is out of range, and "clip" spares NumPy a check and a copy.
-        np.take(ranks, numbers, out=codes, mode="clip")
+        codes[:] = ranks[numbers]
 
     def write_as_text() -> None:
-        distinct.extend([f"{number}" for number in np.flatnonzero(occurs).tolist()])
+        # In batches, Python's integers reuse one small piece of memory.
+        for batch in np.array_split(np.flatnonzero(occurs), len(occurs) // _NAMES_AT_ONCE + 1):
+            distinct.extend([f"{number}" for number in batch.tolist()])
 
     # The look-up lets go of the GIL, so the two steps run at once.
     thread_map(lambda step: step(), [look_up_codes, write_as_text])

@@ -96,6 +96,15 @@ def test_a_name_that_looks_like_a_number_keeps_its_text(odd, either_reader):
     assert len(texts.distinct) == 3
 
 
+@pytest.mark.parametrize("large", [2**31 - 1, 2**31, -(2**31) - 1, 2**32 + 7])
+def test_whole_numbers_may_outgrow_32_bits_in_a_later_chunk(large, either_reader, monkeypatch):
+    monkeypatch.setattr(clean, "_CHUNK_BYTES", 100)
+    numbers = [*range(300), large]
+    cells = second_column(numbers)
+    assert cells.decimals(1).tolist() == numbers
+    assert cells.texts(1).tolist() == list(map(str, numbers))
+
+
 @pytest.mark.parametrize("header", ["from,to", "0,1"])
 def test_a_repeated_header_is_dropped(header, either_reader):
     head = read_head(decode(f"{header}\n5,6\n{header}\n{header}.0\n".encode()))
