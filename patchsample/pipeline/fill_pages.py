@@ -60,6 +60,11 @@ class Tally:
                 "the holes are far wider than any that could be hidden to measure the error, "
                 "so their middles are only a smooth guess: `max_distance` leaves those out"
             )
+        if self.uncertain and any(band.error is not None for band in self.held_out):
+            cautions.append(
+                "the holes are few and wide, so the true error may be several times more or less "
+                "than the held-out error"
+            )
         if self.in_collar:
             cautions.append(
                 f"at least {self.in_collar:,} filled pixels lie in a wide border of no-data: "
@@ -77,8 +82,6 @@ class Tally:
             lines.append(f"Left out, and still missing: {counted(self.left_out, 'pixel')}")
         if self.filled:
             lines += held_out.describe(self.held_out, self.classes, self.too_wide)
-        if self.uncertain and any(band.error is not None for band in self.held_out):
-            lines.append("With so few wide holes, the true error may be several times more or less")
         return "\n  ".join(lines)
 
 

@@ -43,6 +43,15 @@ def fill(cli):
     return run
 
 
+def test_the_json_says_that_its_figure_for_one_wide_hole_is_uncertain(fill):
+    heights = np.random.default_rng(0).normal(size=(300, 300)).cumsum(axis=0).cumsum(axis=1)
+    heights[np.hypot(*np.indices(heights.shape) - 150) < 25] = np.nan
+    np.save("a.npy", heights)
+    report = fill("a.npy")
+    assert report["held_out"][0]["error"] is not None
+    assert any("several times" in warning for warning in report["warnings"])
+
+
 @pytest.mark.parametrize("no_data", [NO_DATA, np.finfo("f4").min, np.nan])
 def test_declared_no_data_is_filled_with_no_flag_and_stays_declared(no_data, fill):
     save("a.tif", damaged(value=no_data), nodata=no_data)
@@ -315,7 +324,9 @@ def test_a_png_keeps_its_no_data_value_and_its_bands(dtype, n_bands, flags, fill
     truth = np.stack([(TERRAIN / 6).astype(dtype) for _ in range(n_bands)])
     save("a.tif", damaged(HOLE | COLLAR, 7, truth), nodata=7)
     rasterio.shutil.copy("a.tif", "a.png", driver="PNG")
-    assert fill(f"a.png {flags}")["warnings"] == []
+    # With no flag the collar is filled too, which casts doubt on the held-out error alone.
+    warnings = fill(f"a.png {flags}")["warnings"]
+    assert [warning for warning in warnings if flags or "held-out" not in warning] == []
     with rasterio.open("a-filled.png") as dataset:
         assert dataset.nodatavals == (7,) * n_bands
         bands = dataset.read(masked=True)

@@ -48,7 +48,7 @@ def test_the_figure_for_a_few_wide_holes_is_called_uncertain(radius, spacing, is
     picture = read_incomplete(heights, np.hypot(*offsets) < radius)
     tally = fill_pages(picture, classes=False, guide=None, gamma=None, stages=Stages(False)).tally
     assert tally.held_out[0].error is not None
-    assert ("several times" in tally.describe("a.tif")) == is_said
+    assert any("several times" in caution for caution in tally.cautions()) == is_said
 
 
 def test_easy_pages_do_not_speak_for_a_page_with_no_figure():
