@@ -128,5 +128,6 @@ def _shortest_tree(points: np.ndarray, simplices: np.ndarray) -> sparse.csr_arra
 
     edges = joined.tocoo()
     edges.data = np.sqrt(elements.squared_lengths(points, edges.row, edges.col))
-    tree = csgraph.minimum_spanning_tree(edges).tocoo()
+    # SciPy 1.13 takes only 32-bit indices here.
+    tree = csgraph.minimum_spanning_tree(with_small_indices(edges.tocsr())).tocoo()
     return elements.upper_matrix(n, tree.row, tree.col, tree.data)
