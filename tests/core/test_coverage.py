@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+import patchsample as ps
 from patchsample.core.coverage import spread_out
 from patchsample.core.embedding import flat_coordinates
 
@@ -32,11 +33,11 @@ def test_the_choice_is_distinct_and_allowed_even_if_points_repeat(seed):
 
 
 def test_a_grid_gets_its_shape_back():
-    lengths = networkx.to_scipy_sparse_array(networkx.grid_2d_graph(30, 12), dtype=float)
+    lengths = ps.Graph(networkx.grid_2d_graph(30, 12)).weights
     truth = pdist(np.argwhere(np.ones((30, 12))))
     assert np.corrcoef(pdist(flat_coordinates(lengths)), truth)[0, 1] > 0.98
 
 
 def test_a_random_network_is_not_flat():
     network = networkx.random_regular_graph(3, 500, seed=0)
-    assert flat_coordinates(networkx.to_scipy_sparse_array(network, dtype=float)) is None
+    assert flat_coordinates(ps.Graph(network).weights) is None

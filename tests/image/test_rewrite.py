@@ -63,6 +63,12 @@ def random_layout(rng, dtype):
         options["predictor"] = rng.integers(1, 4 if dtype[0] == "f" else 3)
     if options.get("predictor") == 3:  # GDAL cannot read such big-endian files of its own.
         options["endianness"] = "little"
+    if not rasterio.env.GDALVersion.runtime().at_least("3.10"):
+        # An older GDAL refuses to write the first, and loses one band's NaN in the second.
+        if options.get("predictor") == 2 and dtype[1] == "8":
+            options["predictor"] = 1
+        if "lerc" in str(options["compress"]) and dtype[0] == "f":
+            options["interleave"] = "band"
     if rng.random() < 0.5:
         return options | {"tiled": True, "blockxsize": 32, "blockysize": 16}
     return options | {"blockysize": rng.integers(1, 50)}
