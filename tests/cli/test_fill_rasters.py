@@ -325,8 +325,11 @@ def test_a_png_keeps_its_no_data_value_and_its_bands(dtype, n_bands, flags, fill
     save("a.tif", damaged(HOLE | COLLAR, 7, truth), nodata=7)
     rasterio.shutil.copy("a.tif", "a.png", driver="PNG")
     # With no flag the collar is filled too, which casts doubt on the held-out error alone.
-    warnings = fill(f"a.png {flags}")["warnings"]
-    assert [warning for warning in warnings if flags or "held-out" not in warning] == []
+    doubt = (
+        "the holes are few and wide, so the true error may be several times more or less "
+        "than the held-out error"
+    )
+    assert fill(f"a.png {flags}")["warnings"] == ([] if flags else [doubt])
     with rasterio.open("a-filled.png") as dataset:
         assert dataset.nodatavals == (7,) * n_bands
         bands = dataset.read(masked=True)
