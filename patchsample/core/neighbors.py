@@ -82,7 +82,7 @@ def knn_graph(
     if points.dtype != np.uint8:
         # The weights ignore shift and scale, and the search loses less to rounding without them.
         points = points.astype(float)
-        points /= magnitude(points)
+        points /= magnitude(points)  # Or the sum for the mean might overflow.
         points -= points.mean(axis=0)
         points /= np.abs(points).max() or 1
 

@@ -75,7 +75,7 @@ def standard_units(coordinates: np.ndarray, has_sphere: bool) -> np.ndarray:
     Together they then count as two columns, as a latitude and a longitude would.
     """
     units = deviations(coordinates)
-    # Rounding gives a constant column a deviation just above 0.
+    # Rounding gives a constant column a deviation just above 0. A range might overflow.
     units[coordinates.min(axis=0) == coordinates.max(axis=0)] = 0
     if has_sphere:
         units[:_SPHERE_AXES] = np.sqrt(np.sum(units[:_SPHERE_AXES] ** 2) / 2)

@@ -223,6 +223,7 @@ def _uneven_units(features: np.ndarray, headings: list[str]) -> list[str]:
         return []
     # The lower median is taken, so that one wide column of two stands out.
     typical = np.quantile(varying, 0.5, method="lower")
+    # Unlike a product, a quotient cannot overflow here.
     if spreads.max() / _UNEVEN_SPREAD < typical:
         return []
     return [

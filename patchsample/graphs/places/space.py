@@ -54,7 +54,7 @@ def as_places(coordinates: np.ndarray, on_sphere: bool) -> Places:
 
 def normalized(points: np.ndarray) -> np.ndarray:
     """Return the points moved and scaled, so that they just fit the box from −1/2 to 1/2."""
-    points = points / magnitude(points)
+    points = points / magnitude(points)  # Or a side of their box might overflow.
     low = points.min(axis=0)
     sides = points.max(axis=0) - low
     return (points - low - sides / 2) / (sides.max() or 1)
